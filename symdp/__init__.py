@@ -1,0 +1,1 @@
+"""Closed forms, derivations and numerical confirmation for dynamic economics."""

@@ -1,0 +1,1 @@
+"""Exact algebra under stated assumptions: signs, the zero test, solving and tidying."""

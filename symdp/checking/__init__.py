@@ -1,0 +1,1 @@
+"""Formulas against numbers, and verdicts on answers."""

@@ -1,0 +1,1 @@
+"""Grids, quadrature and integration. This layer never imports a symbolic solver."""

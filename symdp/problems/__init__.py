@@ -1,0 +1,1 @@
+"""The public classes. Each verb hands over to one solver."""

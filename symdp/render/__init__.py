@@ -1,0 +1,1 @@
+"""LaTeX, terminal, notebook and plots."""

@@ -1,0 +1,1 @@
+"""Difference and differential equations: closed forms, Jordan form, stability and rules."""
