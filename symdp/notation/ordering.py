@@ -1,0 +1,185 @@
+"""The order in which a textbook prints terms and factors.
+
+A sum runs from constants to variables and does not open with a minus if it can help it: `1 - alpha beta`,
+`a + b ln(k)`, `sigma - 1`. A product runs from numbers through parameters to variables, and ends with functions:
+`2 beta (1 + r) A k^alpha u'(c)`. Only the arrangement changes, never the value.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import sympy as sp
+
+from symdp.model.dates import At, split_date, t
+
+GREEK = (
+    *("alpha", "beta", "gamma", "delta", "epsilon", "varepsilon", "eps", "zeta", "eta", "theta", "vartheta", "iota"),
+    *("kappa", "lambda", "mu", "nu", "xi", "pi", "rho", "varrho", "sigma", "tau", "upsilon", "phi", "varphi", "chi"),
+    *("psi", "omega", "Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega"),
+)
+
+
+@dataclass(frozen=True)
+class Product:
+    """`number` times the factors `above`, divided by those `below`. The number carries the sign."""
+
+    number: sp.Expr
+    above: tuple[sp.Expr, ...]
+    below: tuple[sp.Expr, ...]
+
+
+def is_negative(term: sp.Expr) -> bool:
+    """Whether the term is printed with a minus sign."""
+    return bool(_split_number(term)[0].is_extended_negative)
+
+
+@dataclass(frozen=True)
+class Order:
+    """Arranges expressions in which `variables` vary. So do `t` and whatever carries a date."""
+
+    variables: Collection[sp.Symbol] = ()
+
+    def varies(self, expression: sp.Basic) -> bool:
+        return any(map(self._is_variable, _symbols(expression)))
+
+    def terms(self, expression: sp.Expr, descending: bool = False) -> list[sp.Expr]:
+        """The terms of a sum. With `descending`, a monic polynomial starts from its highest power."""
+        terms = list(sp.Add.make_args(expression))
+        if len(terms) == 1:
+            return terms
+        if descending and (unknown := _monic_in(terms)) is not None:
+            return sorted(terms, key=lambda term: (-term.as_coeff_exponent(unknown)[1], str(term)))
+        added = {self._subject(term) for term in terms if not is_negative(term)}
+        terms.sort(key=lambda term: self._term_key(term, added))
+        if len(terms) == 2 and terms[0].is_Integer and _counts_periods(terms[1]):
+            terms.reverse()
+        first = next((i for i, term in enumerate(terms) if not is_negative(term)), 0)
+        if first and terms[0].is_Number and not self.varies(expression):
+            terms.append(terms.pop(0))
+            first -= 1
+        terms.insert(0, terms.pop(first))
+        return terms
+
+    def product(self, term: sp.Expr, leading: bool = False) -> Product:
+        """The factors of a term. One that is `leading` sheds its minus sign into a sum that reads backwards."""
+        number, factors = _split_number(term)
+        above: list[sp.Expr] = []
+        below: list[sp.Expr] = []
+        for factor in factors:
+            if factor.is_Pow and factor.exp.is_Rational and factor.exp < 0 and factor.exp.q <= 2:
+                below.append(factor.base if factor.exp == -1 else sp.Pow(factor.base, -factor.exp, evaluate=False))
+            else:
+                above.append(factor)
+        above, below = self._sorted(above), self._sorted(below)
+        if leading and number.is_extended_negative:
+            for side in (below, above):
+                if (i := next((i for i, factor in enumerate(side) if _reads_backwards(factor)), None)) is not None:
+                    side[i], number = -side[i], -number
+                    break
+        return Product(number, tuple(above), tuple(below))
+
+    def _is_variable(self, symbol: sp.Symbol) -> bool:
+        base, date = split_date(symbol)
+        return symbol == t or date != 0 or base in self.variables
+
+    def _subject(self, term: sp.Expr) -> tuple[tuple[int, str], ...]:
+        """The variables in a term, Latin before Greek so that shocks and multipliers close a sum."""
+        names = {split_date(s)[0].name for s in _symbols(term) if self._is_variable(s) and s != t}
+        return tuple(sorted((int(_is_greek(name)), name) for name in names))
+
+    def _term_key(self, term: sp.Expr, added: Collection[object]) -> tuple[object, ...]:
+        symbols, subject = _symbols(term), self._subject(term)
+        factors = _split_number(term)[1]
+        moving = [factor for factor in factors if self.varies(factor)]
+        latest = max((split_date(s)[1] for s in symbols if self._is_variable(s)), default=0)
+        looks_ahead = latest > 0 and any(factor.is_Function for factor in moving)
+        return (
+            bool(subject),
+            looks_ahead,
+            subject not in added,
+            subject,
+            -latest,
+            sum(map(_degree, moving)),
+            bool(symbols),
+            sum(map(_degree, factors)),
+            is_negative(term),
+            [_name_key(factor) for factor in self._sorted(factors)],
+        )
+
+    def _sorted(self, factors: list[sp.Expr]) -> list[sp.Expr]:
+        if len(factors) < 2:
+            return factors
+        in_sums = {s for factor in factors if factor.as_base_exp()[0].is_Add for s in _symbols(factor)}
+        return sorted(factors, key=lambda factor: (self._rank(factor, in_sums), _name_key(factor)))
+
+    def _rank(self, factor: sp.Expr, in_sums: Collection[sp.Symbol]) -> int:
+        base, exponent = factor.as_base_exp()
+        if base.is_number and exponent.is_number and not base.is_Function:
+            return 0
+        if not self.varies(base) and exponent.has(t):
+            return 6
+        if isinstance(base, sp.Sum | sp.Product | sp.Integral | sp.Limit):
+            return 12
+        if base.is_Function and not isinstance(base, At):
+            return 11 if self.varies(factor) else 10
+        if base == t:
+            return 5
+        if self.varies(factor):
+            return 9 if base.is_Add else 7 if not base.is_Symbol or _is_greek(base.name) else 8
+        if base.is_Symbol and (_is_greek(base.name) or base in in_sums):
+            return 1
+        return 2 if base.is_Add else 3 if base.is_Symbol else 4
+
+
+def _symbols(expression: sp.Basic) -> set[sp.Symbol]:
+    return expression.atoms(sp.Symbol)
+
+
+def _is_greek(name: str) -> bool:
+    return name.split("_")[0].rstrip("0123456789'") in GREEK
+
+
+def _name_key(factor: sp.Expr) -> tuple[int, int, str, str]:
+    """Greek in its own alphabet's order, then capitals, then small letters."""
+    base = factor.as_base_exp()[0]
+    if not base.is_Symbol:
+        return 2, 0, "", str(factor)
+    name = base.name
+    return (0, GREEK.index(name), name, str(factor)) if name in GREEK else (1, not _is_greek(name), name, str(factor))
+
+
+def _split_number(term: sp.Expr) -> tuple[sp.Expr, list[sp.Expr]]:
+    """The numeric coefficient and the other factors, also of a product that was left unevaluated."""
+    if term.is_Number:
+        return term, []
+    if not term.is_Mul:
+        return sp.S.One, [term]
+    parts = [_split_number(factor) for factor in term.args]
+    return sp.Mul(*(number for number, _ in parts)), [factor for _, factors in parts for factor in factors]
+
+
+def _degree(factor: sp.Expr) -> float:
+    """How far from a constant a factor is. A general power counts as just under a first power."""
+    base, exponent = factor.as_base_exp()
+    if base.is_Symbol:
+        return abs(float(exponent)) if exponent.is_Rational else 10 if exponent.has(t) else 0.9
+    return 10 if exponent.has(t) else 3
+
+
+def _counts_periods(term: sp.Expr) -> bool:
+    return term.is_Symbol and term.name in ("t", "T", "j", "N")
+
+
+def _reads_backwards(factor: sp.Expr) -> bool:
+    """Whether a sum subtracts its constant, as `alpha beta - 1` does."""
+    return factor.is_Add and is_negative(factor.as_coeff_Add()[0])
+
+
+def _monic_in(terms: list[sp.Expr]) -> sp.Symbol | None:
+    """The symbol, if any, in which the terms form a monic polynomial of degree two or more."""
+    powers = [term for term in terms if term.is_Pow and term.base.is_Symbol and term.exp.is_Integer and term.exp > 1]
+    for power in sorted(powers, key=lambda power: (-power.exp, str(power))):
+        parts = [term.as_coeff_exponent(power.base) for term in terms]
+        if all(n.is_Integer and n <= power.exp and not rest.has(power.base) for rest, n in parts):
+            return power.base
+    return None
