@@ -42,12 +42,12 @@ class Order:
     def varies(self, expression: sp.Basic) -> bool:
         return any(map(self._is_variable, _symbols(expression)))
 
-    def terms(self, expression: sp.Expr, descending: bool = False) -> list[sp.Expr]:
-        """The terms of a sum. With `descending`, a monic polynomial starts from its highest power."""
+    def terms(self, expression: sp.Expr, unknown: sp.Symbol | None = None) -> list[sp.Expr]:
+        """The terms of a sum. A polynomial in `unknown` starts from its highest power."""
         terms = list(sp.Add.make_args(expression))
         if len(terms) == 1:
             return terms
-        if descending and (unknown := _monic_in(terms)) is not None:
+        if unknown is not None:
             return sorted(terms, key=lambda term: (-term.as_coeff_exponent(unknown)[1], str(term)))
         added = {self._subject(term) for term in terms if not is_negative(term)}
         terms.sort(key=lambda term: self._term_key(term, added))
@@ -61,7 +61,7 @@ class Order:
         return terms
 
     def product(self, term: sp.Expr, leading: bool = False) -> Product:
-        """The factors of a term. One that is `leading` sheds its minus sign into a sum that reads backwards."""
+        """The factors of a term. Sums that read backwards turn in pairs, or to absorb a `leading` minus sign."""
         number, factors = _split_number(term)
         above: list[sp.Expr] = []
         below: list[sp.Expr] = []
@@ -71,11 +71,12 @@ class Order:
             else:
                 above.append(factor)
         above, below = self._sorted(above), self._sorted(below)
-        if leading and number.is_extended_negative:
-            for side in (below, above):
-                if (i := next((i for i, factor in enumerate(side) if _reads_backwards(factor)), None)) is not None:
-                    side[i], number = -side[i], -number
-                    break
+        backwards = [(side, i) for side in (below, above) for i, factor in enumerate(side) if _reads_backwards(factor)]
+        sheds_sign = is_negative(number) and (leading or any(map(_reads_backwards, below)))
+        if len(backwards) % 2 != sheds_sign:
+            backwards = backwards[:-1]
+        for side, i in backwards:
+            side[i], number = -side[i], -number
         return Product(number, tuple(above), tuple(below))
 
     def _is_variable(self, symbol: sp.Symbol) -> bool:
@@ -171,13 +172,16 @@ def _counts_periods(term: sp.Expr) -> bool:
 
 
 def _reads_backwards(factor: sp.Expr) -> bool:
-    """Whether a sum subtracts its constant, as `alpha beta - 1` does."""
-    return factor.is_Add and is_negative(factor.as_coeff_Add()[0])
+    """Whether a sum is like `alpha beta - 1`. Greek letters tend to be fractions; `R - 1` is as it should be."""
+    constant, rest = factor.as_coeff_Add()
+    return constant == -1 and any(symbol.name in GREEK for symbol in _symbols(rest))
 
 
-def _monic_in(terms: list[sp.Expr]) -> sp.Symbol | None:
-    """The symbol, if any, in which the terms form a monic polynomial of degree two or more."""
-    powers = [term for term in terms if term.is_Pow and term.base.is_Symbol and term.exp.is_Integer and term.exp > 1]
+def unknown_of(expression: sp.Expr) -> sp.Symbol | None:
+    """The symbol, if any, in which a sum is a polynomial of degree two or more, led by a positive number."""
+    terms = expression.args if expression.is_Add else ()
+    bare = [term.as_coeff_Mul()[1] for term in terms if not is_negative(term)]
+    powers = [term for term in bare if term.is_Pow and term.base.is_Symbol and term.exp.is_Integer and term.exp > 1]
     for power in sorted(powers, key=lambda power: (-power.exp, str(power))):
         parts = [term.as_coeff_exponent(power.base) for term in terms]
         if all(n.is_Integer and n <= power.exp and not rest.has(power.base) for rest, n in parts):

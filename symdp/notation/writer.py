@@ -4,6 +4,7 @@
 printer overrides those.
 """
 
+import copy
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from decimal import Context, Decimal
@@ -16,7 +17,7 @@ from symdp.model.dates import At, Time, split_date
 from symdp.model.derivation import Chain, Math
 from symdp.model.functions import Expectation, Maximum, Minimum, split_derivative
 from symdp.notation.chains import as_chain, as_chains
-from symdp.notation.ordering import Order, Product, is_negative
+from symdp.notation.ordering import Order, Product, is_negative, unknown_of
 
 _EXACT_DIGITS = 10
 _ROUNDED_DIGITS = 6
@@ -25,7 +26,7 @@ _CONSTANTS = {
     sp.E: "exp(1)",
     sp.pi: "pi",
     sp.I: "sqrt(-1)",
-    sp.oo: "infinity",
+    sp.oo: "inf",
     sp.zoo: "undefined",
     sp.nan: "undefined",
 }
@@ -98,7 +99,7 @@ class Writer:
             case sp.MatMul():
                 return self.side_by_side([self.factor(factor) for factor in math.args])
             case sp.Expr():
-                return " ".join(self.summands(math))
+                return self.sum(math)
             case int() | float():
                 return self.write(sp.S(math))
         return self.words(str(math))
@@ -107,24 +108,20 @@ class Writer:
         return ", ".join(map(self.write, items))
 
     def chain(self, chain: Chain) -> str:
-        return " ".join(piece for side in self.sides(chain) for piece in side)
+        first, *rest = chain.terms
+        unknown = unknown_of(first) if chain.signs == ("=",) and rest == [0] else None
+        text = self.write(first) if unknown is None else self.polynomial(first, unknown)
+        for sign, term in zip(chain.signs, rest, strict=True):
+            text += f" {self.relation(sign)} {self.write(term)}"
+        return text
 
-    def sides(self, chain: Chain) -> list[list[str]]:
-        """The summands of each term of a chain; all but the first term open with their relation."""
-        is_equation = chain.signs == ("=",) and chain.terms[1] == 0
-        sides = [self.summands(term, is_equation) for term in chain.terms]
-        for sign, side in zip(chain.signs, sides[1:], strict=True):
-            side[0] = f"{self.relation(sign)} {side[0]}"
-        return sides
-
-    def summands(self, math: Math, descending: bool = False) -> list[str]:
-        """The terms of a sum, each with its sign. A line may break between any two."""
-        if not isinstance(math, sp.Expr) or isinstance(math, sp.MatrixBase | sp.MatMul):
-            return [self.write(math)]
-        first, *rest = self.order.terms(math, descending)
-        lead = self.order.product(first, leading=True)
-        pieces = [("-" if is_negative(lead.number) else "") + self.product(lead)]
-        return pieces + [("- " if is_negative(x) else "+ ") + self.product(self.order.product(x)) for x in rest]
+    def sum(self, expression: sp.Expr, unknown: sp.Symbol | None = None) -> str:
+        text = ""
+        for term in self.order.terms(expression, unknown):
+            product = self.order.product(term, leading=not text)
+            plus, minus = (" + ", " - ") if text else ("", "-")
+            text += (minus if is_negative(product.number) else plus) + self.product(product)
+        return text
 
     def product(self, product: Product) -> str:
         """A term without its sign."""
@@ -133,11 +130,7 @@ class Writer:
         top, bottom = number.as_numer_denom() if is_ratio else (number, sp.S.One)
         above = product.above if top == 1 and product.above else (top, *product.above)
         below = product.below if bottom == 1 else (bottom, *product.below)
-        if below:
-            return self.fraction(above, below)
-        if len(above) == 1 and above[0].is_Add and product.number == 1:
-            return self.factor(above[0])
-        return self.factors(above)
+        return self.fraction(above, below) if below else self.factors(above)
 
     def factors(self, factors: Sequence[sp.Expr]) -> str:
         return self.side_by_side([self.factor(factor) for factor in factors])
@@ -170,7 +163,8 @@ class Writer:
             case sp.Derivative():
                 return self.derivative(factor.expr, factor.variables)
             case sp.CRootOf():
-                return self.polynomial_root(factor)
+                unknown = sp.Symbol("z")
+                return self.polynomial_root(self.polynomial(factor.poly.as_expr(unknown), unknown), factor.index + 1)
             case sp.MatrixBase():
                 return self.write(factor)
             case sp.MatrixSymbol():
@@ -186,7 +180,9 @@ class Writer:
             decimal = as_decimal(expression, self.style.decimals)
             plain = expression.is_Integer if decimal is None else _is_plain(decimal)
             return bool(plain) and not is_negative(expression)
-        return expression.is_Symbol or expression is sp.pi or isinstance(expression, sp.MatrixSymbol)
+        if expression.is_Symbol:
+            return not expression.name.endswith("*")
+        return expression is sp.pi or isinstance(expression, sp.MatrixSymbol)
 
     def condition(self, condition: sp.Basic) -> str:
         if isinstance(condition, BooleanAtom):
@@ -212,6 +208,12 @@ class Writer:
         names = [split_date(argument)[0] for argument in call.args]
         is_clear = len(set(names)) == len(names) and all(position <= len(names) for position in positions)
         return [names[position - 1] for position in positions] if is_clear else []
+
+    def polynomial(self, polynomial: sp.Expr, unknown: sp.Symbol) -> str:
+        """In falling powers, each after its coefficient."""
+        writer = copy.copy(self)
+        writer.order = Order((unknown, *self.style.variables))
+        return writer.sum(polynomial, unknown)
 
     # The spelling of each piece.
 
@@ -280,11 +282,10 @@ class Writer:
         return f"{name}_{over if len(choices) == 1 else self.braces(over)} {self.braces(self.write(body))}"
 
     def cases(self, cases: sp.Piecewise) -> str:
-        rows = [
-            f"{self.write(value)} " + ("otherwise" if where is sp.true else f"if {self.write(where)}")
-            for value, where in cases.args
-        ]
-        return self.braces("; ".join(rows))
+        rows = (
+            f"({self.write(x)}, {'otherwise' if where is sp.true else self.write(where)})" for x, where in cases.args
+        )
+        return f"Piecewise({', '.join(rows)})"
 
     def accumulation(self, total: sp.Expr) -> str:
         text = self.write(total.function)
@@ -299,9 +300,8 @@ class Writer:
     def derivative(self, body: sp.Expr, variables: Sequence[sp.Symbol]) -> str:
         return "".join(f"d/d{self.write(x)} " for x in variables) + self.bracket(self.write(body))
 
-    def polynomial_root(self, root: sp.CRootOf) -> str:
-        polynomial = " ".join(self.summands(root.poly.as_expr(sp.Symbol("z")), descending=True))
-        return f"root_{root.index + 1}({polynomial})"
+    def polynomial_root(self, polynomial: str, number: int) -> str:
+        return f"root_{number}({polynomial})"
 
     def matrix(self, rows: list[list[str]]) -> str:
         return "[" + ", ".join("[" + ", ".join(row) + "]" for row in rows) + "]"

@@ -7,15 +7,23 @@ A page is a title over a run of blocks:
 - `Step`: a heading, a sentence and displayed lines.
 - `Heading`: the start of a section.
 - `Table`: rows of words and mathematics.
+
+`page_about(model, title, blocks)` makes a page in a model's notation. A sentence that starts with a small letter
+continues the paragraph of the display before it.
 """
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from symdp.model.dates import Time
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symdp.model.dates import Time, by_name, split_date
 from symdp.model.derivation import Math, Sentence, Step
+from symdp.model.functions import split_derivative
 from symdp.model.problems import Model
+from symdp.model.traversal import expressions_in
 from symdp.notation.writer import Style
 
 
@@ -53,10 +61,15 @@ def display(*lines: Math) -> Display:
     return Display(lines)
 
 
-def style_of(model: Model, dates: bool = False) -> Style:
-    """The notation of a model's own variables. Continuous time keeps its dots even where dates would suit."""
+def page_about(model: Model, title: str, blocks: Iterable[Block], dates: bool = False) -> Page:
+    """A page in the notation of a model. Whatever carries a date there, such as a multiplier, is a variable too."""
+    blocks = tuple(blocks)
+    atoms = {atom for math in expressions_in(blocks) for atom in math.atoms(sp.Symbol, AppliedUndef)}
+    functions = {*model.functions, *(split_derivative(atom.name)[0] for atom in atoms if not atom.is_Symbol)}
+    dated = (split_date(atom) for atom in atoms if atom.is_Symbol)
+    variables = {*model.variables, *(base for base, date in dated if date and base.name not in functions)}
     time = getattr(model, "time", Time.DISCRETE)
-    return Style(model.variables, time, model.decimals, dates and time is Time.DISCRETE)
+    return Page(title, blocks, Style(by_name(variables), time, model.decimals, dates and time is Time.DISCRETE))
 
 
 def listed(opening: str, items: Sequence[Math], closing: str = ".") -> Sentence:

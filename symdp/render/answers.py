@@ -1,0 +1,135 @@
+"""A solution: its formulas, where they hold, and on request the derivation as a model answer."""
+
+from collections.abc import Iterator
+
+import sympy as sp
+
+from symdp.model.dates import At, Time, split_date, t
+from symdp.model.derivation import Chain, equal, say
+from symdp.model.problems import SystemModel
+from symdp.model.solution import Solution
+from symdp.notation.chains import as_chains
+from symdp.render.page import Block, Display, Heading, Page, display, listed, page_about
+from symdp.render.statement import derived_statement, has_lags, steady, value_function
+
+_TITLES = {
+    "solve": "Solution",
+    "path": "Optimal path",
+    "iterate": "Value iteration",
+    "evaluate": "Value of the policy",
+    "improve": "Improved policy",
+    "steady_states": "Steady state",
+    "rule": "Decision rule",
+    "lagrangian": "Lagrangian",
+    "hamiltonian": "Hamiltonian",
+    "long_run": "Long-run distribution",
+}
+_DIGITS = 15
+
+
+def solution_page(solution: Solution, steps: bool = False) -> Page:
+    title = _TITLES.get(solution.verb, "Result")
+    blocks = [*_answer(solution), *_special_cases(solution), _standing(solution)]
+    if steps:
+        derivation = [Heading("Derivation"), *solution.steps] if solution.steps else []
+        blocks = [Heading("Problem"), *derived_statement(solution.model), *derivation, Heading("Result"), *blocks]
+    dates = _is_path(solution) or solution.verb == "lagrangian" or has_lags(solution.model)
+    return page_about(solution.model, title, blocks, dates and solution.verb != "steady_states")
+
+
+def _answer(solution: Solution) -> Iterator[Block]:
+    yield from _formulas(solution)
+    if solution.conditions:
+        yield listed("This holds if", as_chains(part for x in solution.conditions for part in sp.And.make_args(x)))
+    yield from solution.notes
+
+
+def _special_cases(solution: Solution) -> Iterator[Block]:
+    for special in solution.special_cases:
+        yield listed("If instead", special.case, ", then")
+        yield from _answer(special)
+        yield from _special_cases(special)
+
+
+def _standing(solution: Solution) -> Block:
+    if solution.proved:
+        return say("Every step is proved.")
+    return say("Not every step is proved; verify() tests the result numerically.")
+
+
+def _formulas(solution: Solution) -> Iterator[Block]:
+    """The formulas in terms of the solver's named parts, then the parts that they use."""
+    parts = [(name, value) for name, value in solution.parts if value.args]
+    formulas = {key: _abbreviated(sp.S(formula), parts) for key, formula in solution.formulas.items()}
+    used = {symbol for formula in formulas.values() for symbol in formula.free_symbols}
+    definitions: list[Chain] = []
+    for name, value in reversed(parts):
+        if name in used:
+            used |= value.free_symbols
+            definitions.insert(0, _with_digits(equal(name, value), solution.model.decimals))
+    lines = (equal(_left_side(solution, key), formula) for key, formula in formulas.items())
+    yield Display(tuple(_with_digits(line, solution.model.decimals) for line in lines))
+    if definitions:
+        yield say("where")
+        yield display(*definitions)
+
+
+def _abbreviated(formula: sp.Basic, parts: list[tuple[sp.Symbol, sp.Expr]]) -> sp.Basic:
+    """The formula with each part that occurs in it under its name, the last and largest first."""
+    written_out: dict[sp.Symbol, sp.Expr] = {}
+    for name, value in parts:
+        written_out[name] = value.xreplace(written_out)
+    for name, value in reversed(written_out.items()):
+        formula = _named(formula, value, name)
+    return formula
+
+
+def _named(formula: sp.Basic, part: sp.Expr, name: sp.Symbol) -> sp.Basic:
+    """Name a part where it is a subexpression, or some of the terms of a sum or the factors of a product."""
+    if formula == part:
+        return name
+    if not formula.args or not formula.has(*part.free_symbols or (sp.Basic,)):
+        return formula
+    arguments = list(formula.args)
+    if (formula.is_Add or formula.is_Mul) and formula.func is part.func and set(part.args) <= set(arguments):
+        arguments = [name, *(argument for argument in arguments if argument not in part.args)]
+    renamed = tuple(_named(argument, part, name) for argument in arguments)
+    return formula if renamed == formula.args else formula.func(*renamed)
+
+
+def _with_digits(line: Chain, decimals: bool) -> Chain:
+    """Follow an exact formula by its decimal form, if decimals were typed and it holds roots or logs of numbers."""
+    formula = line.terms[1]
+    if not decimals or not isinstance(formula, sp.Expr) or formula.has(sp.CRootOf, sp.Piecewise):
+        return line
+    if not any(x.is_number and x.args and not x.is_Mul for x in sp.preorder_traversal(formula)):
+        return line
+    return Chain((*line.terms, _in_digits(formula)), ("=", "~="))
+
+
+def _in_digits(formula: sp.Basic) -> sp.Basic:
+    if formula.is_Atom:
+        return formula
+    if formula.is_number:
+        return formula.evalf(_DIGITS)
+    if formula.is_Add or formula.is_Mul:
+        constant = formula.func(*(argument for argument in formula.args if argument.is_number))
+        return formula.func(_in_digits(constant), *(_in_digits(x) for x in formula.args if not x.is_number))
+    return formula.func(*map(_in_digits, formula.args))
+
+
+def _is_path(solution: Solution) -> bool:
+    return solution.verb == "path" or (solution.verb == "solve" and isinstance(solution.model, SystemModel))
+
+
+def _left_side(solution: Solution, key: str) -> sp.Expr:
+    symbol, model = sp.Symbol(key), solution.model
+    base, date = split_date(symbol)
+    if solution.verb == "steady_states":
+        return steady(symbol)
+    if _is_path(solution) and (key != "V" or base in model.variables):
+        return At(symbol, t) if getattr(model, "time", None) is Time.CONTINUOUS else At(base, t + date)
+    if key == "V" and base not in model.variables and not _is_path(solution):
+        states = list(getattr(model, "states", None) or ())
+        return value_function(states + [t] * (t not in states and sp.S(solution.formulas[key]).has(t)))
+    return symbol

@@ -1,0 +1,75 @@
+"""Where a long formula breaks: before a relation if it can, then before a sign, and inside brackets as a last resort."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+_RELATION = r"(?:[=<>]|[<>!~]=|->|\\(?:le|ge|ne|approx|to|sim|in)) "
+_JOINT = rf"(?P<relation> (?={_RELATION}))|(?P<sign> (?=[-+] ))"
+_TEXT = re.compile(
+    rf"{_JOINT}|(?P<clause> (?=and |or |if )|(?<=[;,]) )|(?P<space> )|(?P<open>[(\[{{])|(?P<close>[)\]}}])"
+)
+_LATEX = re.compile(
+    rf"{_JOINT}|(?P<clause>(?=\\text\{{ (?:and|or) )|(?<=[^\\],) )"
+    r"|(?P<enter>\\begin\{\w+\}|\{)|(?P<leave>\\end\{\w+\}|\})|(?P<open>[(\[]|\\\{|\\lvert)|(?P<close>[)\]]|\\\}|\\rvert)"
+)
+_COSTS = {"relation": 0.0, "clause": -0.5, "sign": 1.0, "space": 6.0}
+_COST_OF_A_LINE = 4.0
+_COST_OF_A_BRACKET = 5.0
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Part of a formula that stays on one line. It starts at a `joint` that lies `depth` brackets deep."""
+
+    text: str
+    joint: str = "start"
+    depth: int = 0
+
+    @property
+    def is_relation(self) -> bool:
+        return self.joint == "relation" and not self.depth
+
+
+def pieces_of(formula: str, latex: bool) -> list[Piece]:
+    """Cut a formula wherever a line may break. In LaTeX, that is never inside a group such as a fraction."""
+    pieces: list[Piece] = []
+    start, joint, at_depth, depth, groups = 0, "start", 0, 0, 0
+    for match in (_LATEX if latex else _TEXT).finditer(formula):
+        kind = str(match.lastgroup)
+        groups += (kind == "enter") - (kind == "leave")
+        depth += (kind == "open") - (kind == "close")
+        if kind in _COSTS and not groups and match.start() > start:
+            pieces.append(Piece(formula[start : match.start()], joint, at_depth))
+            start, joint, at_depth = match.start(), kind, depth
+    return [*pieces, Piece(formula[start:], joint, at_depth)]
+
+
+def joined(pieces: Sequence[Piece]) -> str:
+    return "".join(piece.text for piece in pieces).strip()
+
+
+def fill(pieces: Sequence[Piece], measure: Callable[[str], float], room: float, indent: float) -> list[list[Piece]]:
+    """Lines no wider than `room`, broken at the least total cost. Lines that continue a side are indented."""
+    sizes = [measure(piece.text) for piece in pieces]
+    best: list[tuple[float, int]] = [(0.0, len(pieces))] * (len(pieces) + 1)
+    for first in reversed(range(len(pieces))):
+        used = 0.0 if first == 0 or pieces[first].is_relation else indent
+        options = []
+        for end in range(first + 1, len(pieces) + 1):
+            used += sizes[end - 1]
+            if used > room and options:
+                break
+            options.append((best[end][0] + _cost(pieces[end:], 1 - used / room), end))
+        best[first] = min(options)
+    lines, first = [], 0
+    while first < len(pieces):
+        lines.append(list(pieces[first : best[first][1]]))
+        first = best[first][1]
+    return lines
+
+
+def _cost(following: Sequence[Piece], unused: float) -> float:
+    if not following:
+        return 0.0
+    return _COST_OF_A_LINE + _COSTS[following[0].joint] + _COST_OF_A_BRACKET * following[0].depth + unused**2

@@ -1,0 +1,41 @@
+"""What a numerical check found."""
+
+from collections.abc import Iterator, Mapping
+
+import sympy as sp
+
+from symdp.model.comparison import Comparison, Evidence
+from symdp.model.derivation import Sentence, equal, say
+from symdp.render.page import Block, Page, Table, listed
+
+_TITLES = {"confirmed": "Confirmed numerically", "refuted": "Refuted numerically", "undecided": "Undecided"}
+
+
+def evidence_page(evidence: Evidence) -> Page:
+    return Page(_TITLES[evidence.status], tuple(_findings(evidence)))
+
+
+def _findings(evidence: Evidence) -> Iterator[Block]:
+    if evidence.method:
+        yield say(f"Method: {evidence.method.rstrip('.')}.")
+    if evidence.obstacle:
+        yield say(f"Obstacle: {evidence.obstacle.rstrip('.')}.")
+    if not evidence.comparisons:
+        return
+    worst: dict[str, Comparison] = {}
+    for comparison in evidence.comparisons:
+        worst[comparison.quantity] = max(worst.get(comparison.quantity, comparison), comparison, key=_severity)
+    rows = ((x.quantity, f"{x.error:.1e}", f"{x.tolerance:.1e}", "yes" if x.agrees else "no") for x in worst.values())
+    yield Table(("Quantity", "Largest error", "Tolerance", "Agrees"), tuple(rows))
+    draws = {tuple(sorted(comparison.draw.items())): None for comparison in evidence.comparisons if comparison.draw}
+    for number, draw in enumerate(draws, 1):
+        failed = any(not x.agrees and x.draw == dict(draw) for x in evidence.comparisons)
+        yield _draw(f"Draw {number}{' (disagrees)' * failed}:", dict(draw))
+
+
+def _severity(comparison: Comparison) -> tuple[bool, float]:
+    return not comparison.agrees, comparison.error
+
+
+def _draw(opening: str, draw: Mapping[str, float]) -> Sentence:
+    return listed(opening, [equal(sp.Symbol(str(name)), sp.Float(float(value))) for name, value in draw.items()])

@@ -1,0 +1,137 @@
+"""Shorten formulas by naming their parts, as in "V = B ln k, where B = ...".
+
+A part gets a name when a formula cannot be broken to fit the line, or when it is bulky and recurs in a formula of
+several lines. A part that depends on variables is named as a function of them.
+"""
+
+import itertools
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symdp.model.dates import At, by_name, split_date
+from symdp.model.derivation import Chain, Math, equal
+from symdp.model.functions import Maximum, Minimum
+from symdp.model.traversal import expressions_in
+from symdp.notation.writer import Writer
+from symdp.render.page import Page
+
+_LETTERS = ("Phi", "Psi", "Omega", "Theta", "Xi")
+_ROOT_LETTERS = ("lambda", "z", "zeta")
+_LONG_FORMULA = 1.6  # lines
+_BULKY_PART = 0.2  # lines
+_MOST_NAMES = 200
+
+
+class Shortener:
+    """Names parts for one page, so that a part keeps its name from one display to the next.
+
+    `length` gives a printed formula's length in lines, and `overrun` the length of its longest unbreakable piece.
+    """
+
+    def __init__(
+        self, page: Page, writer: Writer, length: Callable[[str], float], overrun: Callable[[str], float]
+    ) -> None:
+        self._page, self._writer, self._length, self._overrun = page, writer, length, overrun
+        self._names: dict[sp.Expr, sp.Expr] = {}
+
+    def shorten(self, lines: Sequence[Math]) -> tuple[list[Math], list[Math]]:
+        """The lines with names in place of parts, and the definitions of those names."""
+        work, count = list(lines), len(lines)
+        for root in sorted({root for math in expressions_in(tuple(lines)) for root in math.atoms(sp.CRootOf)}, key=str):
+            name = self._name(root, _ROOT_LETTERS, ())
+            value = Chain((name, root, root.eval_approx(8)), ("=", "~="))
+            work[:count] = [_replace(line, root, name) for line in work[:count]]
+            work.append(value)
+        index = 0
+        while index < len(work) < count + _MOST_NAMES:
+            part = self._part_to_name(work, index, is_definition=index >= count)
+            if part is None:
+                index += 1
+                continue
+            name = self._name(part, _LETTERS, self._arguments(part, work[index]))
+            work = [*(_replace(line, part, name) for line in work), equal(name, part)]
+        return work[:count], work[count:]
+
+    def _part_to_name(self, lines: list[Math], index: int, is_definition: bool) -> sp.Expr | None:
+        line = lines[index]
+        text = self._writer.write(line)
+        overrun = self._overrun(text)
+        if overrun <= 1 and self._length(text) <= _LONG_FORMULA:
+            return None
+        counts = Counter(part for other in lines for part in _parts(other))
+        sides = line.terms if is_definition and isinstance(line, Chain) else ()
+        sizes = {x: self._length(self._writer.write(x)) for x in _parts(line) if x not in sides}
+        sizes = {x: size for x, size in sizes.items() if x not in self._names.values()}
+        recurring = [x for x, size in sizes.items() if counts[x] > 1 and size >= _BULKY_PART]
+        constant = [x for x in recurring if not self._writer.order.varies(x)]
+        if recurring and (constant or overrun > 1):
+            return max(constant or recurring, key=lambda x: (counts[x] - 1) * sizes[x])
+        if overrun <= 1:
+            return None
+        return self._best_cut(line, sizes, text)
+
+    def _best_cut(self, line: Math, sizes: dict[sp.Expr, float], text: str) -> sp.Expr | None:
+        """Among the largest parts, the one whose name relieves the line most and leaves least to do."""
+        options = []
+        for part in sorted(sizes, key=lambda part: -sizes[part])[:12]:
+            shorter = self._writer.write(_replace(line, part, sp.Symbol("x")))
+            if self._length(shorter) < self._length(text) or self._overrun(shorter) < self._overrun(text):
+                left, moved = (max(1, self._overrun(x)) for x in (shorter, self._writer.write(part)))
+                options.append(((left + moved, self._writer.order.varies(part), not part.is_Add), part))
+        return min(options, key=lambda option: option[0])[1] if options else None
+
+    def _arguments(self, part: sp.Expr, line: Math) -> tuple[sp.Symbol, ...]:
+        """The variables of a part, and whatever the line sums or maximises over."""
+        bound = {symbol for math in expressions_in(line) for symbol in _bound_symbols(math)}
+        fixed = part.xreplace({value: sp.Dummy() for value in part.atoms(At) if not value.args[1].free_symbols})
+        return by_name(x for x in fixed.free_symbols if x in bound or self._writer.order.varies(x))
+
+    def _name(self, part: sp.Expr, letters: Sequence[str], arguments: tuple[sp.Symbol, ...]) -> sp.Expr:
+        if part not in self._names:
+            taken = _letters_on(self._page)
+            letter = next((letter for letter in letters if letter not in taken), letters[0] + "_part")
+            used = {getattr(name, "name", "") for name in self._names.values()}
+            text = next(name for n in itertools.count(1) if (name := f"{letter}{n}") not in used)
+            self._names[part] = sp.Function(text)(*arguments) if arguments else sp.Symbol(text)
+        return self._names[part]
+
+
+def _letters_on(page: Page) -> set[str]:
+    atoms = (atom for math in expressions_in(page.blocks) for atom in math.atoms(sp.Symbol, AppliedUndef))
+    return {split_date(sp.Symbol(atom.name))[0].name.split("_")[0].rstrip("0123456789") for atom in atoms}
+
+
+def _bound_symbols(math: sp.Basic) -> Iterator[sp.Symbol]:
+    for binder in math.atoms(sp.Sum, sp.Product, sp.Integral):
+        yield from binder.variables
+    for binder in math.atoms(sp.Limit):
+        yield binder.args[1]
+    for binder in math.atoms(Maximum, Minimum):
+        yield from binder.args[1:]
+
+
+def _parts(line: Math) -> Iterator[sp.Expr]:
+    """The compound subexpressions, and numbers, in a fixed order."""
+    for math in line.terms if isinstance(line, Chain) else (line,):
+        for part in sp.preorder_traversal(sp.Tuple(*math) if isinstance(math, sp.MatrixBase) else math):
+            if isinstance(part, sp.Expr) and not part.is_Matrix and (part.args or part.is_Rational):
+                yield part
+
+
+def _replace(math: Math, part: sp.Expr, name: sp.Expr) -> Math:
+    """Put the name in, without letting SymPy rearrange or decide anything else."""
+    if isinstance(math, Chain):
+        return Chain(tuple(_replace(term, part, name) for term in math.terms), math.signs)
+    if isinstance(math, sp.MatrixBase):
+        return sp.ImmutableMatrix(*math.shape, [_replace(entry, part, name) for entry in math])
+    if math == part:
+        return name
+    arguments = tuple(_replace(argument, part, name) for argument in math.args)
+    if arguments == math.args:
+        return math
+    if isinstance(math, sp.Add | sp.Mul | sp.Pow | sp.Function | sp.Rel) and not isinstance(math, AppliedUndef):
+        return math.func(*arguments, evaluate=False)
+    return math.func(*arguments)

@@ -1,0 +1,171 @@
+"""A problem, shown as the mathematics that was understood."""
+
+from collections.abc import Iterator, Sequence
+
+import sympy as sp
+
+from symdp.model.dates import At, Time, dated, split_date, t
+from symdp.model.derivation import Chain, Math, Sentence, equal, say
+from symdp.model.functions import Expectation, Maximum, Minimum
+from symdp.model.problems import BellmanModel, ControlModel, Model, OptimizationModel, StoppingModel, SystemModel
+from symdp.model.shocks import Exponential, Finite, LogNormal, Markov, Moments, Normal, Shock, Uniform
+from symdp.notation.chains import as_chains
+from symdp.notation.writer import write
+from symdp.render.page import Block, Page, display, listed, page_about
+
+
+def problem_page(model: Model, steps: bool = False) -> Page:
+    """A problem. With `steps`, a system that was derived comes after its origin and its derivation."""
+    blocks = derived_statement(model) if steps else statement(model)
+    return page_about(model, problem_title(model), blocks, dates=isinstance(model, SystemModel) or has_lags(model))
+
+
+def problem_title(model: Model) -> str:
+    if isinstance(model, SystemModel):
+        if model.around:
+            return "Log-linearized system" if model.in_logs else "Linearized system"
+        if isinstance(model.origin, OptimizationModel):
+            return "Optimality conditions"
+        kind = "Difference" if model.time is Time.DISCRETE else "Differential"
+        return f"{kind} equation" + "s" * (len(model.equations) > 1)
+    if isinstance(model, StoppingModel):
+        return "Optimal stopping problem"
+    return "Bellman equation" if isinstance(model, BellmanModel) else "Optimal control problem"
+
+
+def has_lags(model: Model) -> bool:
+    return any(split_date(state)[1] < 0 for state in getattr(model, "states", None) or ())
+
+
+def value_function(states: Sequence[sp.Expr], name: str = "V") -> sp.Expr:
+    return sp.Function(name)(*states) if states else sp.Symbol(name)
+
+
+def steady(variable: sp.Symbol) -> sp.Symbol:
+    """The symbol for a variable's steady state."""
+    return sp.Symbol(variable.name + "^*")
+
+
+def derived_statement(model: Model) -> Iterator[Block]:
+    """A problem, after the problem that it was derived from and the steps between them."""
+    if isinstance(model, SystemModel) and model.steps:
+        if model.origin is not None:
+            yield from derived_statement(model.origin)
+        inherited = getattr(model.origin, "steps", ())
+        yield from model.steps[len(inherited) :] if model.steps[: len(inherited)] == inherited else model.steps
+        yield say("The system is therefore")
+        yield from _system(model)
+    else:
+        yield from statement(model)
+
+
+def statement(model: Model) -> Iterator[Block]:
+    match model:
+        case BellmanModel():
+            yield from _bellman(model)
+        case ControlModel():
+            yield from _control(model)
+        case StoppingModel():
+            yield from _stopping(model)
+        case SystemModel():
+            yield from _system(model)
+    for shock in model.shocks:
+        yield from _shock(shock)
+    if model.assumptions:
+        yield listed("Assume", as_chains(model.assumptions))
+
+
+def _bellman(model: BellmanModel) -> Iterator[Block]:
+    today, tomorrow = ("V", "V") if model.periods is None else ("V_t", "V_{t+1}")
+    body = model.reward + _continuation(model, tomorrow)
+    yield display(equal(value_function(model.states, today), _optimum(model, body)))
+    yield from _constraints(model, model.inequalities)
+    if model.periods is not None:
+        end = equal(value_function(model.states, f"V_{{{write(model.periods)}}}"), model.terminal)
+        dates = Chain((sp.S.Zero, t, model.periods - 1), ("<=", "<="))
+        yield say("for {}, with {} after the last decision.", dates, end)
+    yield from _given(model)
+
+
+def _control(model: ControlModel) -> Iterator[Block]:
+    horizon = sp.oo if model.horizon is None else model.horizon
+    total = sp.Integral(_times(sp.exp(-model.discount * t), model.reward), (t, 0, horizon))
+    if model.terminal != 0:
+        final = model.terminal.xreplace({state: At(state, horizon) for state in model.states})
+        total += _times(sp.exp(-model.discount * horizon), final)
+    yield display(_optimum(model, total))
+    yield from _constraints(model, model.inequalities)
+    yield from _given(model)
+
+
+def _stopping(model: StoppingModel) -> Iterator[Block]:
+    waiting = model.wait + _continuation(model, "V")
+    yield display(equal(value_function(model.states), sp.Max(model.stop, waiting, evaluate=False)))
+    yield from _constraints(model, ())
+    yield from _given(model)
+
+
+def _system(model: SystemModel) -> Iterator[Block]:
+    yield display(*model.equations)
+    if model.transversality:
+        yield say("with the transversality condition" + "s" * (len(model.transversality) > 1))
+        yield display(*(x if x.is_Relational else equal(x, 0) for x in model.transversality))
+    if model.around:
+        yield say("The variables are deviations from the steady state")
+        yield display(*(equal(steady(variable), value) for variable, value in model.around))
+    if model.in_logs:
+        yield listed("The deviations of", model.in_logs, " are in logarithms.")
+    yield from _given(model)
+    if model.no_bubble:
+        yield say("Bubbles are ruled out.")
+
+
+def _continuation(model: BellmanModel | StoppingModel, name: str) -> sp.Expr:
+    value = value_function([dated(state, 1) for state in model.states], name)
+    if not model.states:
+        value = sp.Symbol(name + "'" * (name == "V"))
+    return _times(model.discount, Expectation(value) if model.shocks else value)
+
+
+def _optimum(model: OptimizationModel, body: sp.Expr) -> sp.Expr:
+    return (Maximum if model.sense > 0 else Minimum)(body, *model.choices)
+
+
+def _times(weight: sp.Expr, amount: sp.Expr) -> sp.Expr:
+    """A discounted amount, with the discount left outside it."""
+    return amount if weight == 1 else sp.Mul(weight, amount, evaluate=False)
+
+
+def _constraints(model: Model, inequalities: Sequence[sp.Basic]) -> Iterator[Block]:
+    lines: list[Math] = [*model.equations, *as_chains(inequalities)]
+    if lines:
+        yield say("subject to")
+        yield display(*lines)
+
+
+def _given(model: Model) -> Iterator[Sentence]:
+    if model.given:
+        yield listed("Given", model.given)
+
+
+def _shock(shock: Shock) -> Iterator[Block]:
+    drawn = "The shock {} is drawn independently each period"
+    match shock.law:
+        case Normal(mean, sd):
+            yield say(drawn + ", normal with mean {} and standard deviation {}.", shock.symbol, mean, sd)
+        case LogNormal(mean, sd):
+            words = ", and its logarithm is normal with mean {} and standard deviation {}."
+            yield say(drawn + words, shock.symbol, mean, sd)
+        case Uniform(low, high):
+            yield say(drawn + ", uniform between {} and {}.", shock.symbol, low, high)
+        case Exponential(rate):
+            yield say(drawn + ", exponential with rate {}.", shock.symbol, rate)
+        case Moments(mean, variance):
+            yield say(drawn + ", with mean {} and variance {}.", shock.symbol, mean, variance)
+        case Finite(values, probabilities):
+            words = " from the values {} with probabilities {}."
+            yield say(drawn + words, shock.symbol, sp.Tuple(*values), sp.Tuple(*probabilities))
+        case Markov(values, transition):
+            words = "The shock {} is a Markov chain on the values {}. With a row for today's value, its transitions are"
+            yield say(words, shock.symbol, sp.Tuple(*values))
+            yield display(sp.ImmutableMatrix(transition))

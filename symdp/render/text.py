@@ -1,0 +1,84 @@
+"""A page as plain ASCII text, which any console survives."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+
+import sympy as sp
+
+from symdp.model.derivation import Chain, Math
+from symdp.notation.chains import as_chain
+from symdp.notation.writer import Writer
+from symdp.render.breaking import fill, joined, pieces_of
+from symdp.render.escaping import in_ascii
+from symdp.render.page import Page, Table
+from symdp.render.printing import Printer
+from symdp.render.shortening import Shortener
+
+_COLUMNS = 88
+_MARGIN = " " * 4
+# Holds an inline formula together while its paragraph is wrapped.
+_TIE = "\N{NO-BREAK SPACE}"
+
+
+def to_text(page: Page) -> str:
+    paragraphs = ["\n".join(paragraph) for paragraph in _TextPrinter(page).paragraphs(page.blocks)]
+    return "\n\n".join(filter(None, [in_ascii(page.title), *paragraphs]))
+
+
+class _TextPrinter(Printer):
+    def __init__(self, page: Page) -> None:
+        self._writer = Writer(page.style)
+        self._shortener = Shortener(page, self._writer, lambda formula: len(formula) / _COLUMNS, lambda _: 0.0)
+
+    def words(self, words: str) -> str:
+        return in_ascii(words)
+
+    def running_text(self, text: str) -> str:
+        return textwrap.fill(text, _COLUMNS, break_long_words=False, break_on_hyphens=False).replace(_TIE, " ")
+
+    def heading(self, words: str) -> str:
+        return f"{in_ascii(words)}\n{'-' * len(in_ascii(words))}"
+
+    def step_title(self, words: str) -> str:
+        return in_ascii(words)
+
+    def inline(self, math: Math) -> str | None:
+        formula = self._formula(math)
+        return formula.replace(" ", _TIE) if len(formula) < _COLUMNS - 10 else None
+
+    def display(self, lines: Sequence[Math]) -> Iterator[str]:
+        shown, definitions = self._shortener.shorten(lines)
+        yield from (text for line in shown for text in self._lines(line))
+        if definitions:
+            yield "where"
+            yield from (text for line in definitions for text in self._lines(line))
+
+    def table(self, table: Table) -> Iterator[str]:
+        rows = [[in_ascii(x) if isinstance(x, str) else self._formula(x) for x in row] for row in table.rows]
+        rows = [list(map(in_ascii, table.header)), *rows] if table.header else rows
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        if sum(widths) + 3 * len(widths) > _COLUMNS:
+            for sentence in self.rows_as_sentences(table):
+                yield from self.sentence(sentence)
+        else:
+            yield from ((_MARGIN + "   ".join(map(str.ljust, row, widths))).rstrip() for row in rows)
+
+    def _formula(self, math: Math) -> str:
+        return in_ascii(self._writer.write(math))
+
+    def _lines(self, line: Math) -> Iterator[str]:
+        """One displayed formula. An equation that ends in cases gives each case a line."""
+        chain = as_chain(line) if isinstance(line, Chain | sp.Eq) else None
+        if chain is None or chain.signs != ("=",) or not isinstance(chain.terms[1], sp.Piecewise):
+            yield _broken(self._formula(line))
+            return
+        left = self._formula(chain.terms[0])
+        values = [self._formula(value) for value, _ in chain.terms[1].args]
+        for value, (_, where) in zip(values, chain.terms[1].args, strict=True):
+            condition = "otherwise" if where is sp.true else f"if {self._formula(where)}"
+            yield _broken(f"{left} = {value:{min(40, max(map(len, values)))}}   {condition}")
+
+
+def _broken(formula: str) -> str:
+    lines = fill(pieces_of(formula, latex=False), len, _COLUMNS - 2 * len(_MARGIN), 0)
+    return _MARGIN + f"\n{_MARGIN * 2}".join(map(joined, lines))
