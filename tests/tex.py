@@ -10,8 +10,8 @@ import pytest
 
 def article(*fragments: str, size: int = 11) -> str:
     """Fragments pasted into the plainest document that loads amsmath."""
-    body = "\n\n".join(fragments)
-    return f"\\documentclass[{size}pt]{{article}}\n\\usepackage{{amsmath}}\n\\begin{{document}}\n{body}\n\\end{{document}}\n"
+    preamble = [rf"\documentclass[{size}pt]{{article}}", r"\usepackage{amsmath}", r"\begin{document}"]
+    return "\n\n".join([*preamble, *fragments, r"\end{document}"])
 
 
 def typeset(document: str, folder: Path) -> str:

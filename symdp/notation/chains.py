@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import sympy as sp
 from sympy.core.relational import Relational
 
+from symdp.model.dates import t
 from symdp.model.derivation import Chain, Math
 from symdp.model.domain import is_inequality, is_strict
 
@@ -12,11 +13,11 @@ _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
 
 def as_chain(relation: Chain | Relational) -> Chain:
-    """A relation as a chain of two terms. A bound by a number reads `beta > 0`, never `0 < beta`."""
+    """A relation as a chain of two terms. A bound reads `beta > 0` and `t < T`, never `0 < beta` or `T > t`."""
     if isinstance(relation, Chain):
         return relation
     sign = "=" if isinstance(relation, sp.Eq) else relation.rel_op
-    if sign in _MIRRORED and relation.lhs.is_Number and not relation.rhs.is_Number:
+    if sign in _MIRRORED and (relation.rhs == t or (relation.lhs.is_Number and not relation.rhs.is_Number)):
         return Chain((relation.rhs, relation.lhs), (_MIRRORED[sign],))
     return Chain((relation.lhs, relation.rhs), (sign,))
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from symdp.model.dates import At, split_date, t
+from symdp.model.functions import Expectation
 
 GREEK = (
     *("alpha", "beta", "gamma", "delta", "epsilon", "varepsilon", "eps", "zeta", "eta", "theta", "vartheta", "iota"),
@@ -42,22 +43,26 @@ class Order:
     def varies(self, expression: sp.Basic) -> bool:
         return any(map(self._is_variable, _symbols(expression)))
 
-    def terms(self, expression: sp.Expr, unknown: sp.Symbol | None = None) -> list[sp.Expr]:
-        """The terms of a sum. A polynomial in `unknown` starts from its highest power."""
+    def terms(self, expression: sp.Expr, unknown: sp.Symbol | None = None, objective: bool = False) -> list[sp.Expr]:
+        """The terms of a sum.
+
+        A polynomial in `unknown` starts from its highest power. An `objective` keeps tomorrow's value last, even if
+        it must then open with a minus.
+        """
         terms = list(sp.Add.make_args(expression))
         if len(terms) == 1:
             return terms
         if unknown is not None:
             return sorted(terms, key=lambda term: (-term.as_coeff_exponent(unknown)[1], str(term)))
-        added = {self._subject(term) for term in terms if not is_negative(term)}
-        terms.sort(key=lambda term: self._term_key(term, added))
-        if len(terms) == 2 and terms[0].is_Integer and _counts_periods(terms[1]):
-            terms.reverse()
-        first = next((i for i, term in enumerate(terms) if not is_negative(term)), 0)
-        if first and terms[0].is_Number and not self.varies(expression):
-            terms.append(terms.pop(0))
-            first -= 1
-        terms.insert(0, terms.pop(first))
+        if _is_date(terms):
+            terms.sort(key=lambda term: (term.is_Integer, is_negative(term), term != t, str(term)))
+        else:
+            added = {self._subject(term) for term in terms if not is_negative(term)}
+            terms.sort(key=lambda term: self._term_key(term, added))
+        if is_negative(terms[0]) and not objective:
+            if terms[0].is_Number and not self.varies(expression) and not all(map(is_negative, terms)):
+                terms.append(terms.pop(0))
+            terms.insert(0, terms.pop(next((i for i, term in enumerate(terms) if not is_negative(term)), 0)))
         return terms
 
     def product(self, term: sp.Expr, leading: bool = False) -> Product:
@@ -92,14 +97,17 @@ class Order:
         symbols, subject = _symbols(term), self._subject(term)
         factors = _split_number(term)[1]
         moving = [factor for factor in factors if self.varies(factor)]
-        latest = max((split_date(s)[1] for s in symbols if self._is_variable(s)), default=0)
-        looks_ahead = latest > 0 and any(factor.is_Function for factor in moving)
+        dates = [split_date(s)[1] for s in symbols if self._is_variable(s) and s != t] or [0]
+        brackets = [base for base, _ in (factor.as_base_exp() for factor in moving) if base.is_Add]
+        looks_ahead = min(dates) > 0 and any(factor.is_Function for factor in moving)
+        looks_ahead |= any(map(_is_continuation, term.atoms(sp.Function))) or any(x.has(sp.log) for x in brackets)
         return (
             bool(subject),
             looks_ahead,
+            bool(brackets),
             subject not in added,
             subject,
-            -latest,
+            -max(dates),
             sum(map(_degree, moving)),
             bool(symbols),
             sum(map(_degree, factors)),
@@ -111,7 +119,11 @@ class Order:
         if len(factors) < 2:
             return factors
         in_sums = {s for factor in factors if factor.as_base_exp()[0].is_Add for s in _symbols(factor)}
-        return sorted(factors, key=lambda factor: (self._rank(factor, in_sums), _name_key(factor)))
+        return sorted(factors, key=lambda x: (self._rank(x, in_sums), self._is_general_power(x), _name_key(x)))
+
+    def _is_general_power(self, factor: sp.Expr) -> bool:
+        """Whether a factor is like the `k^alpha` of `z k^alpha`."""
+        return factor.is_Pow and not factor.exp.is_Integer and self.varies(factor.base)
 
     def _rank(self, factor: sp.Expr, in_sums: Collection[sp.Symbol]) -> int:
         base, exponent = factor.as_base_exp()
@@ -167,8 +179,14 @@ def _degree(factor: sp.Expr) -> float:
     return 10 if exponent.has(t) else 3
 
 
-def _counts_periods(term: sp.Expr) -> bool:
-    return term.is_Symbol and term.name in ("t", "T", "j", "N")
+def _is_date(terms: list[sp.Expr]) -> bool:
+    """Whether a sum is like `t + 1` or `T - t + 1`."""
+    bare = [term.as_coeff_Mul()[1] for term in terms if not term.is_Integer]
+    return all(x.is_Symbol and x.name in ("t", "T", "j", "s") for x in bare) and bare != [sp.Symbol("s")]
+
+
+def _is_continuation(call: sp.Expr) -> bool:
+    return isinstance(call, Expectation) or type(call).__name__.startswith("V")
 
 
 def _reads_backwards(factor: sp.Expr) -> bool:

@@ -6,14 +6,14 @@ printer overrides those.
 
 import copy
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Context, Decimal
 
 import sympy as sp
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import BooleanAtom, BooleanFunction
 
-from symdp.model.dates import At, Time, split_date
+from symdp.model.dates import At, Time, split_date, t
 from symdp.model.derivation import Chain, Math
 from symdp.model.functions import Expectation, Maximum, Minimum, split_derivative
 from symdp.notation.chains import as_chain, as_chains
@@ -72,9 +72,15 @@ def as_decimal(number: sp.Expr, decimals: bool) -> Decimal | None:
     exact = Context(prec=_EXACT_DIGITS).divide(number.p, number.q)
     if exact.as_integer_ratio() == (number.p, number.q):
         return exact.normalize()
-    if number.q < 20 and abs(number.p) < 100:
+    if number.q < 100 and abs(number.p) < 100:
         return None
     return Context(prec=_ROUNDED_DIGITS).divide(number.p, number.q).normalize()
+
+
+def is_rounded(expression: sp.Basic, decimals: bool) -> bool:
+    """Whether printing loses digits of some number."""
+    shown = ((number, as_decimal(number, decimals)) for number in expression.atoms(sp.Rational))
+    return any(x is not None and x.as_integer_ratio() != (number.p, number.q) for number, x in shown)
 
 
 class Writer:
@@ -115,9 +121,9 @@ class Writer:
             text += f" {self.relation(sign)} {self.write(term)}"
         return text
 
-    def sum(self, expression: sp.Expr, unknown: sp.Symbol | None = None) -> str:
+    def sum(self, expression: sp.Expr, unknown: sp.Symbol | None = None, objective: bool = False) -> str:
         text = ""
-        for term in self.order.terms(expression, unknown):
+        for term in self.order.terms(expression, unknown, objective):
             product = self.order.product(term, leading=not text)
             plus, minus = (" + ", " - ") if text else ("", "-")
             text += (minus if is_negative(product.number) else plus) + self.product(product)
@@ -141,7 +147,9 @@ class Writer:
         match factor:
             case sp.Number():
                 decimal = as_decimal(factor, self.style.decimals)
-                return self.integer(factor) if decimal is None else self.decimal(decimal)
+                if decimal is not None:
+                    return self.decimal(decimal)
+                return self.integer(factor) if factor.is_Integer else self.bracket(self.write(factor))
             case sp.Symbol():
                 return self.symbol(factor)
             case sp.Add() | sp.Mul():
@@ -156,10 +164,12 @@ class Writer:
                 return self.optimum("max" if isinstance(factor, Maximum) else "min", factor.args[0], factor.args[1:])
             case sp.Piecewise():
                 return self.cases(factor)
-            case sp.Sum() | sp.Product() | sp.Integral():
+            case sp.Integral():
                 return self.accumulation(factor)
+            case sp.Sum() | sp.Product():
+                return self._over(factor.variables).accumulation(factor)
             case sp.Limit():
-                return self.limit(*factor.args[:3])
+                return self._over(factor.args[1:2]).limit(*factor.args[:3])
             case sp.Derivative():
                 return self.derivative(factor.expr, factor.variables)
             case sp.CRootOf():
@@ -173,6 +183,10 @@ class Writer:
                 inner = factor.args[0]
                 return self.write(inner) if self.is_atom(inner) else self.bracket(self.write(inner))
         return self.call(factor) if factor.args else self.words(str(factor))
+
+    def _over(self, indices: Sequence[sp.Symbol]) -> "Writer":
+        """The writer for a sum or limit. One over time needs its variables dated."""
+        return type(self)(replace(self.style, dates=True)) if t in indices else self
 
     def is_atom(self, expression: sp.Expr) -> bool:
         """Whether the expression is printed as one unsigned name or number."""
@@ -279,7 +293,9 @@ class Writer:
 
     def optimum(self, name: str, body: sp.Expr, choices: Sequence[sp.Expr]) -> str:
         over = self.listing(choices)
-        return f"{name}_{over if len(choices) == 1 else self.braces(over)} {self.braces(self.write(body))}"
+        return (
+            f"{name}_{over if len(choices) == 1 else self.braces(over)} {self.braces(self.sum(body, objective=True))}"
+        )
 
     def cases(self, cases: sp.Piecewise) -> str:
         rows = (

@@ -9,6 +9,7 @@ from symdp.model.derivation import Chain, equal, say
 from symdp.model.problems import SystemModel
 from symdp.model.solution import Solution
 from symdp.notation.chains import as_chains
+from symdp.notation.writer import is_rounded
 from symdp.render.page import Block, Display, Heading, Page, display, listed, page_about
 from symdp.render.statement import derived_statement, has_lags, steady, value_function
 
@@ -98,13 +99,15 @@ def _named(formula: sp.Basic, part: sp.Expr, name: sp.Symbol) -> sp.Basic:
 
 
 def _with_digits(line: Chain, decimals: bool) -> Chain:
-    """Follow an exact formula by its decimal form, if decimals were typed and it holds roots or logs of numbers."""
+    """If decimals were typed, evaluate the roots and logs of numbers too, and say where digits are lost."""
     formula = line.terms[1]
-    if not decimals or not isinstance(formula, sp.Expr) or formula.has(sp.CRootOf, sp.Piecewise):
+    if not decimals or not isinstance(formula, sp.Expr) or formula.is_Matrix or formula.has(sp.CRootOf, sp.Piecewise):
         return line
+    sign = "~=" if is_rounded(formula, decimals) else "="
     if not any(x.is_number and x.args and not x.is_Mul for x in sp.preorder_traversal(formula)):
-        return line
-    return Chain((*line.terms, _in_digits(formula)), ("=", "~="))
+        return Chain(line.terms, (sign,))
+    digits = _in_digits(formula)
+    return Chain((*line.terms, digits), ("=", "~=")) if sign == "=" else Chain((line.terms[0], digits), ("~=",))
 
 
 def _in_digits(formula: sp.Basic) -> sp.Basic:

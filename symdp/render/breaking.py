@@ -1,4 +1,4 @@
-"""Where a long formula breaks: before a relation if it can, then before a sign, and inside brackets as a last resort."""
+"""Where a long formula breaks: before a relation if it can, then before a sign, and last inside brackets."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -10,10 +10,10 @@ _TEXT = re.compile(
     rf"{_JOINT}|(?P<clause> (?=and |or |if )|(?<=[;,]) )|(?P<space> )|(?P<open>[(\[{{])|(?P<close>[)\]}}])"
 )
 _LATEX = re.compile(
-    rf"{_JOINT}|(?P<clause>(?=\\text\{{ (?:and|or) )|(?<=[^\\],) )"
+    rf"{_JOINT}|(?P<clause>(?=\\text\{{ (?:and|or) )|(?<=[^\\],) )|(?P<space>(?<=\d\\,) (?=\d)| (?=\\begin))"
     r"|(?P<enter>\\begin\{\w+\}|\{)|(?P<leave>\\end\{\w+\}|\})|(?P<open>[(\[]|\\\{|\\lvert)|(?P<close>[)\]]|\\\}|\\rvert)"
 )
-_COSTS = {"relation": 0.0, "clause": -0.5, "sign": 1.0, "space": 6.0}
+_COSTS = {"relation": 0.0, "clause": -0.5, "sign": 1.0, "space": 12.0}
 _COST_OF_A_LINE = 4.0
 _COST_OF_A_BRACKET = 5.0
 
@@ -54,13 +54,18 @@ def fill(pieces: Sequence[Piece], measure: Callable[[str], float], room: float, 
     sizes = [measure(piece.text) for piece in pieces]
     best: list[tuple[float, int]] = [(0.0, len(pieces))] * (len(pieces) + 1)
     for first in reversed(range(len(pieces))):
-        used = 0.0 if first == 0 or pieces[first].is_relation else indent
-        options = []
+        continues = first > 0 and not pieces[first].is_relation
+        used = indent * continues
+        options: list[tuple[float, int]] = []
         for end in range(first + 1, len(pieces) + 1):
             used += sizes[end - 1]
             if used > room and options:
                 break
-            options.append((best[end][0] + _cost(pieces[end:], 1 - used / room), end))
+            # A relation in the middle of a continued line is easily missed, unless little follows it.
+            if continues and end - 1 > first and pieces[end - 1].is_relation and sum(sizes[end - 1 :]) > room / 6:
+                break
+            following = pieces[end] if end < len(pieces) else None
+            options.append((best[end][0] + _cost(following, 1 - used / room), end))
         best[first] = min(options)
     lines, first = [], 0
     while first < len(pieces):
@@ -69,7 +74,7 @@ def fill(pieces: Sequence[Piece], measure: Callable[[str], float], room: float, 
     return lines
 
 
-def _cost(following: Sequence[Piece], unused: float) -> float:
-    if not following:
+def _cost(following: Piece | None, unused: float) -> float:
+    if following is None:
         return 0.0
-    return _COST_OF_A_LINE + _COSTS[following[0].joint] + _COST_OF_A_BRACKET * following[0].depth + unused**2
+    return _COST_OF_A_LINE + _COSTS[following.joint] + _COST_OF_A_BRACKET * following.depth + unused**2

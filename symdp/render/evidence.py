@@ -1,11 +1,12 @@
 """What a numerical check found."""
 
+import re
 from collections.abc import Iterator, Mapping
 
 import sympy as sp
 
 from symdp.model.comparison import Comparison, Evidence
-from symdp.model.derivation import Sentence, equal, say
+from symdp.model.derivation import Math, Sentence, equal, say
 from symdp.render.page import Block, Page, Table, listed
 
 _TITLES = {"confirmed": "Confirmed numerically", "refuted": "Refuted numerically", "undecided": "Undecided"}
@@ -25,12 +26,17 @@ def _findings(evidence: Evidence) -> Iterator[Block]:
     worst: dict[str, Comparison] = {}
     for comparison in evidence.comparisons:
         worst[comparison.quantity] = max(worst.get(comparison.quantity, comparison), comparison, key=_severity)
-    rows = ((x.quantity, f"{x.error:.1e}", f"{x.tolerance:.1e}", "yes" if x.agrees else "no") for x in worst.values())
-    yield Table(("Quantity", "Largest error", "Tolerance", "Agrees"), tuple(rows))
+    yield Table(("Quantity", "Largest error", "Tolerance", "Agrees"), tuple(map(_row, worst.values())))
     draws = {tuple(sorted(comparison.draw.items())): None for comparison in evidence.comparisons if comparison.draw}
     for number, draw in enumerate(draws, 1):
         failed = any(not x.agrees and x.draw == dict(draw) for x in evidence.comparisons)
         yield _draw(f"Draw {number}{' (disagrees)' * failed}:", dict(draw))
+
+
+def _row(comparison: Comparison) -> tuple[str | Math, ...]:
+    name = comparison.quantity
+    quantity = sp.Symbol(name) if re.fullmatch(r"\w+'*", name) else name
+    return quantity, f"{comparison.error:.1e}", f"{comparison.tolerance:.1e}", "yes" if comparison.agrees else "no"
 
 
 def _severity(comparison: Comparison) -> tuple[bool, float]:

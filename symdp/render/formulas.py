@@ -8,7 +8,7 @@ from decimal import Decimal
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symdp.model.dates import At, Time, split_date
+from symdp.model.dates import At, Time, split_date, t
 from symdp.model.functions import split_derivative
 from symdp.notation.writer import Writer
 from symdp.render.escaping import in_latex
@@ -27,6 +27,7 @@ _FENCES = {
     "ceiling": (r"\lceil ", r"\rceil"),
 }
 _ACCUMULATORS = {sp.Sum: r"\sum", sp.Product: r"\prod", sp.Integral: r"\int"}
+_LONG_NUMBER = 40  # digits
 _TALL = re.compile(r"\\(?:frac|sum|prod|int|begin|left)(?![a-z])")
 _OPEN_ENDED = re.compile(r"\\(?:" + "|".join(name[1:] for name in _OPERATORS.values()) + r")(?:\^\S+)? ")
 
@@ -67,7 +68,7 @@ class LatexWriter(Writer):
             if factor[0].isdigit() or (_OPEN_ENDED.match(before) and not factor.startswith(tuple(_OPERATORS.values()))):
                 text += r" \cdot "
             else:
-                text += r" \, " if r"\mathit" in before or factor.startswith(r"\mathit") else " "
+                text += r" \, " if before.startswith((r"\mathit", r"\sqrt")) or factor.startswith(r"\mathit") else " "
             text += factor
         return text
 
@@ -97,19 +98,31 @@ class LatexWriter(Writer):
         base, offset = split_date(variable)
         return str(read_name(base.name).indexed(self.write(date + offset)))
 
+    def integer(self, integer: sp.Expr) -> str:
+        digits = super().integer(integer)
+        return digits if len(digits) <= _LONG_NUMBER else r"\, ".join(re.findall(r"\d{1,10}(?=(?:\d{10})*$)", digits))
+
     def fraction(self, above: Sequence[sp.Expr], below: Sequence[sp.Expr]) -> str:
-        if self.in_exponent:
+        if self.in_exponent or any(x.is_Integer and x >= 10**_LONG_NUMBER for x in (*above, *below)):
             return super().fraction(above, below)
-        # A constant coefficient stands before what it multiplies, as in a/(1 - b) ln k.
-        coefficient = [factor for factor in above if not self.order.varies(factor)]
-        beside = [factor for factor in above if self.order.varies(factor)]
-        if not coefficient and all(factor.is_Number for factor in below) and not all(x.is_Symbol for x in beside):
-            coefficient = [] if len(beside) == 1 and beside[0].is_Add else [sp.S.One]
-        if not coefficient or any(map(self.order.varies, below)):
-            beside = [factor for factor in above if _TALL.search(self.factor(factor))] if len(above) > 1 else []
-            coefficient = [factor for factor in above if factor not in beside] or [sp.S.One]
-        ratio = rf"\frac{{{self._bare(coefficient)}}}{{{self._bare(below)}}}"
-        return self.side_by_side([ratio, *map(self.factor, beside)])
+        before, top, after = self._around_fraction(above, below)
+        ratio = rf"\frac{{{self._bare(top or [sp.S.One])}}}{{{self._bare(below)}}}"
+        return self.side_by_side([*map(self.factor, before), ratio, *map(self.factor, after)])
+
+    def _around_fraction(self, above: Sequence[sp.Expr], below: Sequence[sp.Expr]) -> tuple[Sequence[sp.Expr], ...]:
+        """The factors that stand before the fraction bar, over it and after it."""
+        constant = [factor for factor in above if not self.order.varies(factor)]
+        moving = [factor for factor in above if self.order.varies(factor)]
+        if len(moving) > 1 and not constant and moving[0].as_base_exp()[1].has(t):
+            return moving[:1], moving[1:], ()  # a discount factor
+        if all(factor.is_Number for factor in below):
+            is_short = all(x.is_Symbol for x in moving) or (len(above) == 1 and above[0].is_Add)
+            if not is_short:
+                return (), constant, moving
+        elif constant and not any(map(self.order.varies, below)):
+            return (), constant, moving  # a coefficient
+        tall = [factor for factor in above if _TALL.search(self.factor(factor))] if len(above) > 1 else []
+        return (), [factor for factor in above if factor not in tall], tall
 
     def root(self, radicand: sp.Expr) -> str:
         return rf"\sqrt{{{self.write(radicand)}}}"
@@ -152,7 +165,7 @@ class LatexWriter(Writer):
         return r"\mathbb{E}" + "_t" * self.style.dates + fence("[", self.write(body), "]")
 
     def optimum(self, name: str, body: sp.Expr, choices: Sequence[sp.Expr]) -> str:
-        text = self.write(body)
+        text = self.sum(body, objective=True)
         text = text if isinstance(body, sp.Integral | sp.Sum) else self.braces(text)
         return f"\\{name}_{{{self.listing(choices)}}} {text}"
 

@@ -90,8 +90,8 @@ def _aligned(formulas: Sequence[list[Piece]]) -> Rows | None:
 
 def _staggered(pieces: list[Piece]) -> Rows:
     """One formula from the left margin, with every later line indented."""
-    continuing = [Piece(piece.text, "clause" if piece.is_relation else piece.joint, piece.depth) for piece in pieces]
-    return Rows(tuple(_broken(continuing, LINE)), aligned=True)
+    first, *rest = (_balanced(joined(line)) for line in fill(pieces, width, LINE - _INDENT, _INDENT / 2))
+    return Rows((f"&{first}", *(r"&\quad " + row for row in rest)), aligned=True)
 
 
 def _broken(pieces: list[Piece], room: float) -> list[str]:

@@ -1,7 +1,7 @@
 """Shorten formulas by naming their parts, as in "V = B ln k, where B = ...".
 
 A part gets a name when a formula cannot be broken to fit the line, or when it is bulky and recurs in a formula of
-several lines. A part that depends on variables is named as a function of them.
+several lines. A part that depends on variables is named as a function of them, and a wide matrix by its rows.
 """
 
 import itertools
@@ -20,9 +20,11 @@ from symdp.render.page import Page
 
 _LETTERS = ("Phi", "Psi", "Omega", "Theta", "Xi")
 _ROOT_LETTERS = ("lambda", "z", "zeta")
-_LONG_FORMULA = 1.6  # lines
-_BULKY_PART = 0.2  # lines
+_LONG_FORMULA = 2.5  # lines
+_BULKY_PART = 0.25
+_SMALL_PART = 0.1
 _MOST_NAMES = 200
+_CUTS_TRIED = 12
 
 
 class Shortener:
@@ -47,41 +49,50 @@ class Shortener:
             work.append(value)
         index = 0
         while index < len(work) < count + _MOST_NAMES:
-            part = self._part_to_name(work, index, is_definition=index >= count)
+            part = self._part_to_name(work[index], is_definition=index >= count)
             if part is None:
                 index += 1
-                continue
-            name = self._name(part, _LETTERS, self._arguments(part, work[index]))
-            work = [*(_replace(line, part, name) for line in work), equal(name, part)]
+            elif isinstance(part, sp.MatrixBase):
+                rows = [sp.Tuple(*row) for row in part.tolist()]
+                names = [self._name(row, _LETTERS, ()) for row in rows]
+                work = [_replace(line, part, sp.ImmutableMatrix(names)) for line in work]
+                work += dict.fromkeys(map(equal, names, rows))
+            else:
+                name = self._name(part, _LETTERS, self._arguments(part, work[index]))
+                work = [*(_replace(line, part, name) for line in work), equal(name, part)]
         return work[:count], work[count:]
 
-    def _part_to_name(self, lines: list[Math], index: int, is_definition: bool) -> sp.Expr | None:
-        line = lines[index]
+    def _part_to_name(self, line: Math, is_definition: bool) -> sp.Basic | None:
         text = self._writer.write(line)
         overrun = self._overrun(text)
         if overrun <= 1 and self._length(text) <= _LONG_FORMULA:
             return None
-        counts = Counter(part for other in lines for part in _parts(other))
-        sides = line.terms if is_definition and isinstance(line, Chain) else ()
-        sizes = {x: self._length(self._writer.write(x)) for x in _parts(line) if x not in sides}
-        sizes = {x: size for x, size in sizes.items() if x not in self._names.values()}
-        recurring = [x for x, size in sizes.items() if counts[x] > 1 and size >= _BULKY_PART]
+        counts = Counter(_parts(line))
+        whole = line.terms if is_definition and isinstance(line, Chain) else ()
+        sizes = {x: self._length(self._writer.write(x)) for x in counts if x not in whole and _is_self_contained(x)}
+        recurring = [x for x, size in sizes.items() if counts[x] > 1 and size >= _BULKY_PART and x.has(sp.Add)]
         constant = [x for x in recurring if not self._writer.order.varies(x)]
         if recurring and (constant or overrun > 1):
             return max(constant or recurring, key=lambda x: (counts[x] - 1) * sizes[x])
         if overrun <= 1:
             return None
-        return self._best_cut(line, sizes, text)
+        by_size = sorted(sizes, key=lambda part: -sizes[part])
+        large = [part for part in by_size if sizes[part] > _SMALL_PART and part not in self._names.values()]
+        return self._best_cut(line, large[:_CUTS_TRIED], overrun) or self._wide_matrix(line)
 
-    def _best_cut(self, line: Math, sizes: dict[sp.Expr, float], text: str) -> sp.Expr | None:
-        """Among the largest parts, the one whose name relieves the line most and leaves least to do."""
+    def _best_cut(self, line: Math, parts: list[sp.Expr], overrun: float) -> sp.Expr | None:
+        """The part whose name relieves the line most and leaves least to do, a constant sum if possible."""
         options = []
-        for part in sorted(sizes, key=lambda part: -sizes[part])[:12]:
+        for part in parts:
             shorter = self._writer.write(_replace(line, part, sp.Symbol("x")))
-            if self._length(shorter) < self._length(text) or self._overrun(shorter) < self._overrun(text):
-                left, moved = (max(1, self._overrun(x)) for x in (shorter, self._writer.write(part)))
-                options.append(((left + moved, self._writer.order.varies(part), not part.is_Add), part))
+            left, moved = (max(1, self._overrun(x)) for x in (shorter, self._writer.write(part)))
+            options.append(((left >= overrun, left + moved, self._writer.order.varies(part), not part.is_Add), part))
         return min(options, key=lambda option: option[0])[1] if options else None
+
+    def _wide_matrix(self, line: Math) -> sp.Basic | None:
+        """A matrix that is too wide although its entries are small."""
+        matrices = (x for math in expressions_in(line) for x in math.atoms(sp.MatrixBase) if x.cols > 1)
+        return max(sorted(matrices, key=str), key=lambda x: self._length(self._writer.write(x)), default=None)
 
     def _arguments(self, part: sp.Expr, line: Math) -> tuple[sp.Symbol, ...]:
         """The variables of a part, and whatever the line sums or maximises over."""
@@ -121,14 +132,19 @@ def _parts(line: Math) -> Iterator[sp.Expr]:
                 yield part
 
 
+def _is_self_contained(part: sp.Expr) -> bool:
+    """Whether a part is printed as a unit. The `1/(1 - b)` of `a/(1 - b)` is not."""
+    return not (part.is_Pow and part.exp == -1)
+
+
 def _replace(math: Math, part: sp.Expr, name: sp.Expr) -> Math:
     """Put the name in, without letting SymPy rearrange or decide anything else."""
     if isinstance(math, Chain):
         return Chain(tuple(_replace(term, part, name) for term in math.terms), math.signs)
+    if type(math) is type(part) and math == part:
+        return name
     if isinstance(math, sp.MatrixBase):
         return sp.ImmutableMatrix(*math.shape, [_replace(entry, part, name) for entry in math])
-    if math == part:
-        return name
     arguments = tuple(_replace(argument, part, name) for argument in math.args)
     if arguments == math.args:
         return math

@@ -81,7 +81,8 @@ def _bellman(model: BellmanModel) -> Iterator[Block]:
     yield display(equal(value_function(model.states, today), _optimum(model, body)))
     yield from _constraints(model, model.inequalities)
     if model.periods is not None:
-        end = equal(value_function(model.states, f"V_{{{write(model.periods)}}}"), model.terminal)
+        last = f"V_{model.periods}" if model.periods.is_Symbol else f"V_{{{write(model.periods)}}}"
+        end = equal(value_function(model.states, last), model.terminal)
         dates = Chain((sp.S.Zero, t, model.periods - 1), ("<=", "<="))
         yield say("for {}, with {} after the last decision.", dates, end)
     yield from _given(model)
