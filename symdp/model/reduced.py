@@ -12,13 +12,19 @@ from symdp.model.problems import OptimizationModel
 class Constraint:
     """`slack >= 0`, or `> 0` if strict. `source` is the relation in the user's own variables.
 
-    One that is not `stated` is implied by a logarithm or a power.
+    One that is not `stated` is implied by a logarithm or a power. One that is `inherited` only keeps tomorrow's
+    problem well defined, so it does not apply to the last decision of a finite horizon.
     """
 
     slack: sp.Expr
     strict: bool
     stated: bool
     source: sp.Basic
+    inherited: bool = False
+
+    @property
+    def relation(self) -> sp.Basic:
+        return (sp.Gt if self.strict else sp.Ge)(self.slack, 0, evaluate=False)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from symdp.model.problems import Model
 class Solution:
     """Formulas for `model`, found by `verb` when called with `options`.
 
-    The formulas hold in the model's domain wherever `conditions` do. A member of `special_cases` has the equations
+    The formulas hold in the model's domain wherever `conditions` do. A member of `special_cases` has the relations
     that define it (`a = 1`) in `case`. `proved` is True only if algebra established every step. `parts` names long
     subexpressions of the formulas for display, each in terms of those before it; the formulas themselves are written
     out in full. `notes` are caveats that are shown with the formulas.
@@ -25,7 +25,7 @@ class Solution:
     options: Mapping[str, object] = field(default_factory=dict)
     conditions: tuple[sp.Basic, ...] = ()
     special_cases: tuple["Solution", ...] = ()
-    case: tuple[sp.Eq, ...] = ()
+    case: tuple[sp.Basic, ...] = ()
     proved: bool = False
     steps: tuple[Step, ...] = ()
     parts: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
