@@ -1,0 +1,87 @@
+"""A position in the tokens of one text."""
+
+from collections.abc import Callable, Collection, Iterator
+from typing import Any
+
+import sympy as sp
+
+from symdp.errors import InputError
+from symdp.notation.arithmetic import Incomputable
+from symdp.notation.spelling import normalize
+from symdp.notation.text import listing
+from symdp.notation.tokens import Token, pair_brackets, tokenize
+from symdp.notation.vocabulary import Stage, Vocabulary
+
+
+class Cursor:
+    """In an answer, where the names are known, run-together names are already apart: `Ak` is two tokens."""
+
+    def __init__(self, typed: str, where: str, vocabulary: Vocabulary) -> None:
+        self.text, self.vocabulary, self.position = normalize(typed, where), vocabulary, 0
+        self.tokens = tokenize(self.text, vocabulary.words - {"pi", "oo", "inf"})
+        if vocabulary.stage is Stage.ANSWER:
+            self.tokens = list(self._split_names())
+        self.closing = pair_brackets(self.tokens, self.text)
+
+    def peek(self, ahead: int = 0) -> Token:
+        return self.tokens[min(self.position + ahead, len(self.tokens) - 1)]
+
+    def take(self) -> Token:
+        token = self.peek()
+        self.position += bool(token.kind)
+        return token
+
+    def accept(self, *kinds: str) -> bool:
+        """Step over the next token if it is of one of these kinds."""
+        return self.peek().kind in kinds and bool(self.take())
+
+    def expect(self, *kinds: str) -> Token:
+        if self.peek().kind not in kinds:
+            raise self.unexpected("Expected " + listing([f'"{kind}"' for kind in kinds], "or") + " here.")
+        return self.take()
+
+    def inside(self) -> list[Token]:
+        """The tokens between the bracket that comes next and its partner."""
+        return self.tokens[self.position + 1 : self.closing[self.position]]
+
+    def holds_outside_brackets(self, kinds: Collection[str]) -> bool:
+        position = self.position
+        while self.tokens[position].kind not in ("", *kinds):
+            position = self.closing.get(position, position) + 1
+        return bool(self.tokens[position].kind)
+
+    def skip_bracket(self) -> None:
+        self.position = self.closing[self.position] + 1
+
+    def error(self, cause: str, first: Token, advice: str = "") -> InputError:
+        """An error that underlines from `first` to the last token taken."""
+        last = self.tokens[self.position - 1] if self.position else first
+        return self.text.error(cause, first.start, max(first.end, last.end), advice)
+
+    def unexpected(self, advice: str = "") -> InputError:
+        token = self.peek()
+        shown = self.text.current[token.start : token.end].strip("§\r\n")[:20]
+        return self.error(f'unexpected "{shown}"' if shown else "something is missing at the end", token, advice)
+
+    def compute(self, first: Token, operation: Callable[..., sp.Expr], *operands: Any) -> sp.Expr:
+        """The result of an operation on what was read from `first` up to here."""
+        try:
+            return operation(*operands)
+        except Incomputable as cause:
+            raise self.error(str(cause), first) from None
+
+    def _split_names(self) -> Iterator[Token]:
+        for previous, token in zip([self.tokens[-1], *self.tokens], self.tokens, strict=False):
+            ways = self.vocabulary.factors(token.text) if token.kind == "name" else []
+            if len(ways) > 1:
+                advice = f'Write "{" ".join(ways[0])}" or "{" ".join(ways[1])}".'
+                raise self.text.error(f'"{token.text}" reads in two ways', token.start, token.end, advice)
+            if ways and previous.kind == "^":
+                advice = f"Put the exponent in brackets: ^({' '.join(ways[0])}), or ^({ways[0][0]}) if it ends there."
+                raise self.text.error("it is unclear where the exponent ends", token.start, token.end, advice)
+            if ways:
+                yield from (
+                    Token("name", n, token.start, token.end, token.spaced and not i) for i, n in enumerate(ways[0])
+                )
+            else:
+                yield token

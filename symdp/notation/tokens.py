@@ -1,0 +1,170 @@
+"""Text cut into names, numbers and signs."""
+
+import re
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+from symdp.notation.spelling import ACCENTS, DOT, DOUBLE_DOT, GREEK, GREEK_NAMES, LETTER, MARKS, splits_letters
+from symdp.notation.text import Text
+
+DEEPEST_NESTING = 100
+INDEX = "_["
+CLOSERS = {"(": ")", "[": "]", "{": "}", INDEX: "]", "cases": "end"}
+RELATIONS = ("=", "<", "<=", ">", ">=", "!=", "≈")
+KEYWORDS = frozenset({"and", "or", "if", "for", "in", "otherwise", "else", "True"})
+
+_SIGNS = {
+    "**": "^",
+    "==": "=",
+    ":=": "=",
+    "=<": "<=",
+    "<>": "!=",
+    "~=": "≈",
+    "\\\\": "\n",
+    "\r": "\n",
+    "\\frac": "frac",
+}
+_SIGN = re.compile(r"\*\*|[=:<>!~]=|=<|<>|\\\\|\\frac|[-+*/^=<>≈()\[\]{},;|&!'\r\n𝔼]")
+_CASES = re.compile(r"\\(begin|end) *\{d?cases\}")
+_NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+(?![0-9.]))?")
+_DECIMAL = re.compile(r"[0-9]+\.?[0-9]*|\.[0-9]+")
+_WORD = re.compile(r"[A-Za-z][A-Za-z0-9]*")
+_LETTERS = re.compile(r"[A-Za-z]+")
+_DIGITS = re.compile(r"[0-9]*")
+_SUBSCRIPT = re.compile(rf"_(?:\{{([^{{}}]*)\}}|\(([^()]*)\)|([0-9]+|§?[A-Za-z][A-Za-z0-9]*|{LETTER}))")
+_SHORT_SUBSCRIPT = re.compile(rf"_ *(?:\{{([^{{}}]*)\}}|\(([^()]*)\)|([0-9]+|§[A-Za-z]+|{LETTER}))")
+_LABEL_AND_DATE = re.compile(r"(?:([0-9]+),?|(\w+),)?(t(?:[-+][0-9]+)?)")
+
+
+class Token(NamedTuple):
+    """`kind` is "name", "number", a keyword, or the sign itself. A name `k_1` has `text` "k1" and `label` "1"."""
+
+    kind: str
+    text: str
+    start: int
+    end: int
+    spaced: bool = False
+    label: str = ""
+
+    @property
+    def stem(self) -> str:
+        """The name without its subscript."""
+        return self.text.removesuffix(self.label).removesuffix("_")
+
+
+def tokenize(text: Text, words: Collection[str]) -> list[Token]:
+    """The tokens, closed by one of kind "". Where letters split, a run that spells one of `words` stays whole."""
+    tokens: list[Token] = []
+    for token in _Scanner(text, words).scan(0, len(text.current)):
+        continues = token.kind in ("+", "*", "/", "^", *RELATIONS)
+        if tokens and tokens[-1].text == "\n" and continues:
+            tokens.pop()
+        if token.text != "\n" or (tokens and tokens[-1].kind not in ("+", "-", "*", "/", "^", "\n", *RELATIONS)):
+            tokens.append(token)
+    return [*tokens, Token("", "", len(text.current), len(text.current) + 1)]
+
+
+def pair_brackets(tokens: list[Token], text: Text) -> dict[int, int]:
+    """The position of the closing bracket of each opening one. An interval such as `(0, 1]` may mix the two kinds."""
+    pairs, opened = {}, []
+    for position, token in enumerate(tokens):
+        if token.kind in CLOSERS:
+            opened.append(position)
+            if len(opened) > DEEPEST_NESTING:
+                raise text.error(f"more than {DEEPEST_NESTING} levels of nesting", token.start, token.end)
+        elif token.kind in CLOSERS.values():
+            if not opened:
+                raise text.error("a bracket that was never opened", token.start, token.end)
+            first = opened.pop()
+            if CLOSERS[tokens[first].kind] != token.kind and tokens[first - 1].kind != "in":
+                advice = f'The open bracket needs "{CLOSERS[tokens[first].kind]}".'
+                raise text.error("brackets that do not match", token.start, token.end, advice)
+            pairs[first] = position
+    if opened:
+        raise text.error("a bracket that is never closed", tokens[opened[-1]].start, tokens[opened[-1]].end)
+    return pairs
+
+
+class _Scanner:
+    def __init__(self, text: Text, words: Collection[str]) -> None:
+        self.text, self.source, self.words, self.latex = text, text.current, words, splits_letters(text.typed)
+
+    def scan(self, position: int, end: int) -> Iterator[Token]:
+        spaced, depth = False, 0
+        while position < end:
+            character = self.source[position]
+            blank = character in " \t" or (character == "~" and self.latex) or (character in "\r\n" and depth > 0)
+            full_stop = character == "." and not self.source[position + 1 : position + 3].strip()
+            if blank or full_stop or character == "\u2063":
+                spaced, position = spaced or blank, position + 1
+                continue
+            first, *rest = self._tokens_at(position)
+            yield from (first._replace(spaced=spaced), *rest)
+            depth += (first.kind in CLOSERS) - (first.kind in CLOSERS.values())
+            spaced, position = False, max(token.end for token in (first, *rest))
+
+    def _tokens_at(self, start: int) -> list[Token]:
+        if number := (_DECIMAL if self.latex else _NUMBER).match(self.source, start):
+            return [Token("number", number[0], *number.span())]
+        if self.source[start] in GREEK or self.source[start] in "§𝔼" or _WORD.match(self.source, start):
+            return self._name(start)
+        if sign := _SIGN.match(self.source, start):
+            kind = _SIGNS.get(sign[0], sign[0])
+            return [Token(kind, "\n" if sign[0] == "\r" else sign[0], *sign.span())]
+        if self.source[start] == "\\" and (cases := _CASES.match(self.source, start)):
+            return [Token("cases" if cases[1] == "begin" else "end", cases[0], *cases.span())]
+        if self.source[start] == "\\" and (command := _LETTERS.match(self.source, start + 1)):
+            raise self.text.error(f'"\\{command[0]}" cannot be read', start, command.end(), "Write it in plain text.")
+        character = self.source[start]
+        shown = f'"{character}"' if character.isprintable() else f"U+{ord(character):04X}"
+        raise self.text.error(f"unexpected character {shown}", start, start + 1)
+
+    def _stem(self, start: int) -> tuple[str, int]:
+        whole = self.source[start] == "§"
+        first = start + whole
+        character = self.source[first : first + 1]
+        if character in GREEK or character == "𝔼":
+            digits = "" if self.latex else _DIGITS.match(self.source, first + 1)[0]  # type: ignore[index]
+            return GREEK.get(character, character) + digits, first + 1 + len(digits)
+        word = (_LETTERS if self.latex and not whole else _WORD).match(self.source, first)
+        if not word:
+            raise self.text.error('unexpected character "§"', start, start + 1)
+        spelled = word[0] in self.words or (word[0] in GREEK_NAMES and len(word[0]) > 2)
+        if self.latex and not whole and not (spelled or word[0] in ("and", "otherwise")):
+            return character, first + 1
+        return word[0], word.end()
+
+    def _name(self, start: int) -> list[Token]:
+        stem, position = self._stem(start)
+        if stem in KEYWORDS:
+            return [Token(stem, stem, start, position)]
+        labels: list[str] = []
+        after: list[Token] = []
+        while position < len(self.source):
+            mark = self.source[position]
+            if mark in MARKS or mark == "\u2063":
+                stem += ACCENTS.get(mark, "")
+                after += [Token("dot", mark, position, position + 1)] * {DOT: 1, DOUBLE_DOT: 2}.get(mark, 0)
+                position += 1
+            elif subscript := (_SHORT_SUBSCRIPT if self.latex else _SUBSCRIPT).match(self.source, position):
+                label, index = self._subscript(subscript)
+                labels, after, position = labels + [label] * bool(label), after + index, subscript.end()
+            else:
+                break
+        name = stem + "".join(label if label.isdigit() else f"_{label}" for label in labels)
+        return [Token("name", name, start, position, label=labels[-1] if labels else ""), *after]
+
+    def _subscript(self, match: re.Match[str]) -> tuple[str, list[Token]]:
+        """The part of a subscript that belongs to the name, and the tokens of the part that is a date."""
+        group = match.lastindex or 0
+        content = re.sub("[ §\u2063]", "", match[group])
+        opening, closing = Token(INDEX, "_", *match.span()), Token("]", "]", *match.span())
+        if dated := _LABEL_AND_DATE.fullmatch(content):
+            parts = re.findall("t|[-+]|[0-9]+", dated[3])
+            date = [Token({"t": "name", "+": "+", "-": "-"}.get(p, "number"), p, *match.span()) for p in parts]
+            content, index = dated[1] or dated[2] or "", [opening, *date, closing]
+        elif re.fullmatch(rf"(?:{LETTER}|[0-9,])+", content):
+            index = []
+        else:
+            return "", [opening, *self.scan(*match.span(group)), closing]
+        return "".join(GREEK.get(character, character) for character in content if character != ","), index
