@@ -5,8 +5,10 @@ A sum runs from constants to variables and does not open with a minus if it can 
 `2 beta (1 + r) A k^alpha u'(c)`. Only the arrangement changes, never the value.
 """
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import lru_cache
 
 import sympy as sp
 
@@ -53,9 +55,9 @@ class Order:
         if len(terms) == 1:
             return terms
         if unknown is not None:
-            return sorted(terms, key=lambda term: (-term.as_coeff_exponent(unknown)[1], str(term)))
+            return sorted(terms, key=lambda term: (-term.as_coeff_exponent(unknown)[1], _spelling(term)))
         if _is_date(terms):
-            terms.sort(key=lambda term: (term.is_Integer, is_negative(term), term != t, str(term)))
+            terms.sort(key=lambda term: (term.is_Integer, is_negative(term), term != t, _spelling(term)))
         else:
             added = {self._subject(term) for term in terms if not is_negative(term)}
             terms.sort(key=lambda term: self._term_key(term, added))
@@ -144,8 +146,19 @@ class Order:
         return 2 if base.is_Add else 3 if base.is_Symbol else 4
 
 
-def _symbols(expression: sp.Basic) -> set[sp.Symbol]:
-    return expression.atoms(sp.Symbol)
+@lru_cache(maxsize=4096)
+def _symbols(expression: sp.Basic) -> frozenset[sp.Symbol]:
+    return frozenset(expression.atoms(sp.Symbol))
+
+
+@lru_cache(maxsize=4096)
+def _spelling(expression: sp.Basic) -> str:
+    """A quick key for breaking ties, which is the same in every run and puts `x2` before `x10`."""
+    if expression.is_Symbol:
+        return re.sub(r"\d+", lambda digits: digits[0].zfill(4), expression.name)
+    if expression.is_Rational:
+        return f"{expression.p:08x}/{expression.q:x}"
+    return f"{type(expression).__name__}({','.join(map(_spelling, expression.args))})"
 
 
 def _is_greek(name: str) -> bool:
@@ -153,12 +166,12 @@ def _is_greek(name: str) -> bool:
 
 
 def _name_key(factor: sp.Expr) -> tuple[int, int, str, str]:
-    """Greek in its own alphabet's order, then capitals, then small letters."""
-    base = factor.as_base_exp()[0]
+    """Greek in its own alphabet's order, then capitals, then small letters, then whatever is no name."""
+    base, exponent = factor.as_base_exp()
     if not base.is_Symbol:
-        return 2, 0, "", str(factor)
-    name = base.name
-    return (0, GREEK.index(name), name, str(factor)) if name in GREEK else (1, not _is_greek(name), name, str(factor))
+        return 2, 0, _spelling(base), _spelling(exponent)
+    place = (0, GREEK.index(base.name)) if base.name in GREEK else (1, not _is_greek(base.name))
+    return *place, _spelling(base), _spelling(exponent)
 
 
 def _split_number(term: sp.Expr) -> tuple[sp.Expr, list[sp.Expr]]:
@@ -200,7 +213,7 @@ def unknown_of(expression: sp.Expr) -> sp.Symbol | None:
     terms = expression.args if expression.is_Add else ()
     bare = [term.as_coeff_Mul()[1] for term in terms if not is_negative(term)]
     powers = [term for term in bare if term.is_Pow and term.base.is_Symbol and term.exp.is_Integer and term.exp > 1]
-    for power in sorted(powers, key=lambda power: (-power.exp, str(power))):
+    for power in sorted(powers, key=lambda power: (-power.exp, _spelling(power))):
         parts = [term.as_coeff_exponent(power.base) for term in terms]
         if all(n.is_Integer and n <= power.exp and not rest.has(power.base) for rest, n in parts):
             return power.base

@@ -4,7 +4,6 @@
 printer overrides those.
 """
 
-import copy
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from decimal import Context, Decimal
@@ -89,6 +88,7 @@ class Writer:
     def __init__(self, style: Style) -> None:
         self.style = style
         self.order = Order(style.variables)
+        self._factors: dict[sp.Expr, str] = {}
 
     def write(self, math: Math) -> str:
         match math:
@@ -142,6 +142,12 @@ class Writer:
         return self.side_by_side([self.factor(factor) for factor in factors])
 
     def factor(self, factor: sp.Expr) -> str:
+        """One factor, in brackets if it needs them."""
+        if factor not in self._factors:
+            self._factors[factor] = self._factor(factor)
+        return self._factors[factor]
+
+    def _factor(self, factor: sp.Expr) -> str:
         if factor in _CONSTANTS or factor.is_NumberSymbol:
             return self.constant(factor)
         match factor:
@@ -225,7 +231,7 @@ class Writer:
 
     def polynomial(self, polynomial: sp.Expr, unknown: sp.Symbol) -> str:
         """In falling powers, each after its coefficient."""
-        writer = copy.copy(self)
+        writer = type(self)(self.style)
         writer.order = Order((unknown, *self.style.variables))
         return writer.sum(polynomial, unknown)
 

@@ -11,6 +11,7 @@ from symdp.model.solution import Solution
 from symdp.notation.chains import as_chains
 from symdp.notation.writer import is_rounded
 from symdp.render.page import Block, Display, Heading, Page, display, listed, page_about
+from symdp.render.shortening import put_name
 from symdp.render.statement import derived_statement, has_lags, steady, value_function
 
 _TITLES = {
@@ -32,7 +33,7 @@ def solution_page(solution: Solution, steps: bool = False) -> Page:
     title = _TITLES.get(solution.verb, "Result")
     blocks = [*_answer(solution), *_special_cases(solution), _standing(solution)]
     if steps:
-        derivation = [Heading("Derivation"), *solution.steps] if solution.steps else []
+        derivation: list[Block] = [Heading("Derivation"), *solution.steps] if solution.steps else []
         blocks = [Heading("Problem"), *derived_statement(solution.model), *derivation, Heading("Result"), *blocks]
     dates = _is_path(solution) or solution.verb == "lagrangian" or has_lags(solution.model)
     return page_about(solution.model, title, blocks, dates and solution.verb != "steady_states")
@@ -81,21 +82,8 @@ def _abbreviated(formula: sp.Basic, parts: list[tuple[sp.Symbol, sp.Expr]]) -> s
     for name, value in parts:
         written_out[name] = value.xreplace(written_out)
     for name, value in reversed(written_out.items()):
-        formula = _named(formula, value, name)
+        formula = put_name(formula, value, name)
     return formula
-
-
-def _named(formula: sp.Basic, part: sp.Expr, name: sp.Symbol) -> sp.Basic:
-    """Name a part where it is a subexpression, or some of the terms of a sum or the factors of a product."""
-    if formula == part:
-        return name
-    if not formula.args or not formula.has(*part.free_symbols or (sp.Basic,)):
-        return formula
-    arguments = list(formula.args)
-    if (formula.is_Add or formula.is_Mul) and formula.func is part.func and set(part.args) <= set(arguments):
-        arguments = [name, *(argument for argument in arguments if argument not in part.args)]
-    renamed = tuple(_named(argument, part, name) for argument in arguments)
-    return formula if renamed == formula.args else formula.func(*renamed)
 
 
 def _with_digits(line: Chain, decimals: bool) -> Chain:

@@ -2,18 +2,22 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-_RELATION = r"(?:[=<>]|[<>!~]=|->|\\(?:le|ge|ne|approx|to|sim|in)) "
-_JOINT = rf"(?P<relation> (?={_RELATION}))|(?P<sign> (?=[-+] ))"
+_JOINT = r"(?P<relation>\ (?=(?:[=<>]|[<>!~]=|->|\\(?:le|ge|ne|approx|to))\ ))|(?P<sign>\ (?=[-+]\ ))"
 _TEXT = re.compile(
     rf"{_JOINT}|(?P<clause> (?=and |or |if )|(?<=[;,]) )|(?P<space> )|(?P<open>[(\[{{])|(?P<close>[)\]}}])"
 )
 _LATEX = re.compile(
-    rf"{_JOINT}|(?P<clause>(?=\\text\{{ (?:and|or) )|(?<=[^\\],) )|(?P<space>(?<=\d\\,) (?=\d)| (?=\\begin))"
-    r"|(?P<enter>\\begin\{\w+\}|\{)|(?P<leave>\\end\{\w+\}|\})|(?P<open>[(\[]|\\\{|\\lvert)|(?P<close>[)\]]|\\\}|\\rvert)"
+    _JOINT
+    + r"""|(?P<clause>(?=\\text\{\ (?:and|or)\ ) | (?<=[^\\],)\ )
+    |(?P<times>(?<=[)\]])\ (?=\\left|\\frac|[(\[]))
+    |(?P<space>(?<=\d\\,)\ (?=\d) | (?<=matrix\})\ (?=\\begin))
+    |(?P<enter>\\begin\{\w+\} | \{) | (?P<leave>\\end\{\w+\} | \})
+    |(?P<open>[(\[] | \\\{ | \\lvert) | (?P<close>[)\]] | \\\} | \\rvert)""",
+    re.VERBOSE,
 )
-_COSTS = {"relation": 0.0, "clause": -0.5, "sign": 1.0, "space": 12.0}
+_COSTS = {"relation": 0.0, "clause": -0.5, "sign": 1.0, "times": 4.0, "space": 12.0}
 _COST_OF_A_LINE = 4.0
 _COST_OF_A_BRACKET = 5.0
 
@@ -42,7 +46,11 @@ def pieces_of(formula: str, latex: bool) -> list[Piece]:
         if kind in _COSTS and not groups and match.start() > start:
             pieces.append(Piece(formula[start : match.start()], joint, at_depth))
             start, joint, at_depth = match.start(), kind, depth
-    return [*pieces, Piece(formula[start:], joint, at_depth)]
+    pieces.append(Piece(formula[start:], joint, at_depth))
+    if any(piece.joint == "clause" and not piece.depth for piece in pieces):
+        # In "a < b and c < d" no relation is the main one.
+        return [replace(piece, joint="sign") if piece.joint == "relation" else piece for piece in pieces]
+    return pieces
 
 
 def joined(pieces: Sequence[Piece]) -> str:

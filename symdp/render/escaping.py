@@ -81,7 +81,7 @@ def _latex_character(character: str) -> str:
         return _LATEX[character]
     if name := greek_name(character):
         return f"$\\{name}$"
-    letter, *marks = unicodedata.normalize("NFD", character)
+    letter, *marks = list(unicodedata.normalize("NFD", character))
     if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
     if not character.isascii() and character not in _PLAIN and unicodedata.normalize("NFKD", character) == character:

@@ -18,6 +18,7 @@ from symdp.render.widths import width
 # In ems: the narrowest text block of the standard article class, at 11 points.
 LINE = 32.8
 _INDENT = 2.0
+_TIMES = 1.3
 _GROWING = re.compile(r"\\(left|right)(?![a-z])")
 
 
@@ -67,7 +68,7 @@ class Typesetter:
 
 
 def _overrun(formula: str) -> float:
-    return max(width(piece.text) for piece in pieces_of(formula, latex=True)) / (LINE - _INDENT - 1)
+    return max(width(piece.text) for piece in pieces_of(formula, latex=True)) / (LINE - _INDENT - _TIMES)
 
 
 def _aligned(formulas: Sequence[list[Piece]]) -> Rows | None:
@@ -81,7 +82,7 @@ def _aligned(formulas: Sequence[list[Piece]]) -> Rows | None:
         if width(joined(pieces[i:])) <= room:
             rows.append(f"{joined(pieces[:i])} &{joined(pieces[i:])}")
             continue
-        if room < 0.7 * LINE or any(width(piece.text) > room - _INDENT - 1 for piece in pieces[i:]):
+        if room < 0.7 * LINE or any(width(piece.text) > room - _INDENT - _TIMES for piece in pieces[i:]):
             return None
         first, *rest = _broken(pieces[i:], room)
         rows += [f"{joined(pieces[:i])} {first}", *rest]
@@ -90,14 +91,18 @@ def _aligned(formulas: Sequence[list[Piece]]) -> Rows | None:
 
 def _staggered(pieces: list[Piece]) -> Rows:
     """One formula from the left margin, with every later line indented."""
-    first, *rest = (_balanced(joined(line)) for line in fill(pieces, width, LINE - _INDENT, _INDENT / 2))
+    first, *rest = (_row(line) for line in fill(pieces, width, LINE - _INDENT / 2, _TIMES))
     return Rows((f"&{first}", *(r"&\quad " + row for row in rest)), aligned=True)
 
 
 def _broken(pieces: list[Piece], room: float) -> list[str]:
-    lines = fill(pieces, width, room, _INDENT)
+    lines = fill(pieces, width, room, _INDENT + _TIMES)
     starts = ["&" if i == 0 or line[0].is_relation else r"&\qquad " for i, line in enumerate(lines)]
-    return [start + _balanced(joined(line)) for start, line in zip(starts, lines, strict=True)]
+    return [start + _row(line) for start, line in zip(starts, lines, strict=True)]
+
+
+def _row(line: list[Piece]) -> str:
+    return r"\times " * (line[0].joint == "times") + _balanced(joined(line))
 
 
 def _balanced(line: str) -> str:

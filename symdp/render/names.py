@@ -76,7 +76,7 @@ def _letter(character: str) -> str:
         return character
     if name := greek_name(character):
         return f"{{\\{name}}}"
-    letter, *marks = unicodedata.normalize("NFD", character)
+    letter, *marks = list(unicodedata.normalize("NFD", character))
     if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _MATH_ACCENTS:
         return f"\\{_MATH_ACCENTS[marks[0]]}{{{letter}}}"
     return r"\," if character == " " else rf"{{\text{{[{code_point(character)}]}}}}"

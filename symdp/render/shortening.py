@@ -25,6 +25,7 @@ _BULKY_PART = 0.25
 _SMALL_PART = 0.1
 _MOST_NAMES = 200
 _CUTS_TRIED = 12
+_MANY_FACTORS = 8
 
 
 class Shortener:
@@ -45,7 +46,7 @@ class Shortener:
         for root in sorted({root for math in expressions_in(tuple(lines)) for root in math.atoms(sp.CRootOf)}, key=str):
             name = self._name(root, _ROOT_LETTERS, ())
             value = Chain((name, root, root.eval_approx(8)), ("=", "~="))
-            work[:count] = [_replace(line, root, name) for line in work[:count]]
+            work[:count] = [put_name(line, root, name) for line in work[:count]]
             work.append(value)
         index = 0
         while index < len(work) < count + _MOST_NAMES:
@@ -55,11 +56,11 @@ class Shortener:
             elif isinstance(part, sp.MatrixBase):
                 rows = [sp.Tuple(*row) for row in part.tolist()]
                 names = [self._name(row, _LETTERS, ()) for row in rows]
-                work = [_replace(line, part, sp.ImmutableMatrix(names)) for line in work]
+                work = [put_name(line, part, sp.ImmutableMatrix(names)) for line in work]
                 work += dict.fromkeys(map(equal, names, rows))
             else:
                 name = self._name(part, _LETTERS, self._arguments(part, work[index]))
-                work = [*(_replace(line, part, name) for line in work), equal(name, part)]
+                work = [*(put_name(line, part, name) for line in work), equal(name, part)]
         return work[:count], work[count:]
 
     def _part_to_name(self, line: Math, is_definition: bool) -> sp.Basic | None:
@@ -84,15 +85,16 @@ class Shortener:
         """The part whose name relieves the line most and leaves least to do, a constant sum if possible."""
         options = []
         for part in parts:
-            shorter = self._writer.write(_replace(line, part, sp.Symbol("x")))
+            shorter = self._writer.write(put_name(line, part, sp.Symbol("x")))
             left, moved = (max(1, self._overrun(x)) for x in (shorter, self._writer.write(part)))
             options.append(((left >= overrun, left + moved, self._writer.order.varies(part), not part.is_Add), part))
         return min(options, key=lambda option: option[0])[1] if options else None
 
     def _wide_matrix(self, line: Math) -> sp.Basic | None:
         """A matrix that is too wide although its entries are small."""
-        matrices = (x for math in expressions_in(line) for x in math.atoms(sp.MatrixBase) if x.cols > 1)
-        return max(sorted(matrices, key=str), key=lambda x: self._length(self._writer.write(x)), default=None)
+        inside = (x for math in expressions_in(line) for x in sp.preorder_traversal(math))
+        matrices = [x for x in inside if isinstance(x, sp.MatrixBase) and x.cols > 1]
+        return max(matrices, key=lambda x: self._length(self._writer.write(x)), default=None)
 
     def _arguments(self, part: sp.Expr, line: Math) -> tuple[sp.Symbol, ...]:
         """The variables of a part, and whatever the line sums or maximises over."""
@@ -125,11 +127,13 @@ def _bound_symbols(math: sp.Basic) -> Iterator[sp.Symbol]:
 
 
 def _parts(line: Math) -> Iterator[sp.Expr]:
-    """The compound subexpressions, and numbers, in a fixed order."""
+    """The compound subexpressions, the numbers, and half of each very long product, in a fixed order."""
     for math in line.terms if isinstance(line, Chain) else (line,):
         for part in sp.preorder_traversal(sp.Tuple(*math) if isinstance(math, sp.MatrixBase) else math):
             if isinstance(part, sp.Expr) and not part.is_Matrix and (part.args or part.is_Rational):
                 yield part
+                if part.is_Mul and len(part.args) > _MANY_FACTORS:
+                    yield sp.Mul(*part.args[-len(part.args) // 2 :])
 
 
 def _is_self_contained(part: sp.Expr) -> bool:
@@ -137,17 +141,27 @@ def _is_self_contained(part: sp.Expr) -> bool:
     return not (part.is_Pow and part.exp == -1)
 
 
-def _replace(math: Math, part: sp.Expr, name: sp.Expr) -> Math:
-    """Put the name in, without letting SymPy rearrange or decide anything else."""
+def put_name(math: Math, part: sp.Basic, name: sp.Basic) -> sp.Basic:
+    """Name a part where it is a subexpression, some terms of a sum or some factors of a product.
+
+    SymPy is not let rearrange or decide anything else.
+    """
     if isinstance(math, Chain):
-        return Chain(tuple(_replace(term, part, name) for term in math.terms), math.signs)
+        return Chain(tuple(put_name(term, part, name) for term in math.terms), math.signs)
     if type(math) is type(part) and math == part:
         return name
     if isinstance(math, sp.MatrixBase):
-        return sp.ImmutableMatrix(*math.shape, [_replace(entry, part, name) for entry in math])
-    arguments = tuple(_replace(argument, part, name) for argument in math.args)
+        return sp.ImmutableMatrix(*math.shape, [put_name(entry, part, name) for entry in math])
+    arguments = math.args
+    if isinstance(math, sp.Add | sp.Mul) and math.func is part.func and _is_among(part, math):
+        arguments = (name, *(Counter(arguments) - Counter(part.args)).elements())
+    arguments = tuple(put_name(argument, part, name) for argument in arguments)
     if arguments == math.args:
         return math
     if isinstance(math, sp.Add | sp.Mul | sp.Pow | sp.Function | sp.Rel) and not isinstance(math, AppliedUndef):
         return math.func(*arguments, evaluate=False)
     return math.func(*arguments)
+
+
+def _is_among(part: sp.Expr, whole: sp.Expr) -> bool:
+    return Counter(part.args) < Counter(whole.args)
