@@ -3,6 +3,7 @@
 import sympy as sp
 from hypothesis import strategies as st
 
+from symdp.model.dates import t
 from symdp.model.functions import Expectation
 from symdp.notation.problems import read_bellman
 
@@ -14,13 +15,13 @@ MODEL = read_bellman(
     functions="u",
     shocks={"z": "Normal(0, 1)"},
 )
-NAMES = [sp.Symbol(name) for name in "A alpha beta r wage b0 lambda_k cbar t c k k' k[t-1] z'".split()]
+NAMES = [*sp.symbols("A alpha beta r wage b0 lambda_k cbar c k k' k[t-1] z'"), t]
 _ABSTRACT = {sp.Function("u"): sp.atan, sp.Function("u'"): sp.cos, Expectation: lambda x: x}
 _POINT = {name: sp.Float(0.3 + i / 7.3, 40) for i, name in enumerate(NAMES)}
 
 
 def _combined(parts: st.SearchStrategy) -> st.SearchStrategy:
-    open_parts = parts.filter(lambda part: part.free_symbols)
+    open_parts = parts.filter(lambda part: part.free_symbols - {t})
     names = st.sampled_from(NAMES)
     exponents = st.sampled_from([-2, -1, 2, sp.S.Half, -sp.S.Half, sp.Rational(-3, 10)]) | names
     exponents |= st.builds(lambda a, b: (1 - a) / b, names, names) | names.map(lambda name: -name)

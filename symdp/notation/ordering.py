@@ -45,17 +45,11 @@ class Order:
     def varies(self, expression: sp.Basic) -> bool:
         return any(map(self._is_variable, _symbols(expression)))
 
-    def terms(self, expression: sp.Expr, unknown: sp.Symbol | None = None, objective: bool = False) -> list[sp.Expr]:
-        """The terms of a sum.
-
-        A polynomial in `unknown` starts from its highest power. An `objective` keeps tomorrow's value last, even if
-        it must then open with a minus.
-        """
+    def terms(self, expression: sp.Expr, objective: bool = False) -> list[sp.Expr]:
+        """The terms of a sum. An `objective` keeps tomorrow's value last, even if it must then open with a minus."""
         terms = list(sp.Add.make_args(expression))
         if len(terms) == 1:
             return terms
-        if unknown is not None:
-            return sorted(terms, key=lambda term: (-term.as_coeff_exponent(unknown)[1], _spelling(term)))
         if _is_date(terms):
             terms.sort(key=lambda term: (term.is_Integer, is_negative(term), term != t, _spelling(term)))
         else:
@@ -104,7 +98,7 @@ class Order:
         looks_ahead = min(dates) > 0 and any(factor.is_Function for factor in moving)
         looks_ahead |= any(map(_is_continuation, term.atoms(sp.Function))) or any(x.has(sp.log) for x in brackets)
         return (
-            bool(subject),
+            1 if subject else 2 * (t in symbols),  # constants, variables, then what forces them over time
             looks_ahead,
             bool(brackets),
             subject not in added,
@@ -137,7 +131,7 @@ class Order:
             return 12
         if base.is_Function and not isinstance(base, At):
             return 11 if self.varies(factor) else 10
-        if base == t:
+        if not base.is_Function and _symbols(base) == {t}:
             return 5
         if self.varies(factor):
             return 9 if base.is_Add else 7 if not base.is_Symbol or _is_greek(base.name) else 8
@@ -206,6 +200,11 @@ def _reads_backwards(factor: sp.Expr) -> bool:
     """Whether a sum is like `alpha beta - 1`. Greek letters tend to be fractions; `R - 1` is as it should be."""
     constant, rest = factor.as_coeff_Add()
     return constant == -1 and any(symbol.name in GREEK for symbol in _symbols(rest))
+
+
+def by_falling_powers(polynomial: sp.Expr, unknown: sp.Symbol) -> list[sp.Expr]:
+    terms = sp.Add.make_args(polynomial)
+    return sorted(terms, key=lambda term: (-term.as_coeff_exponent(unknown)[1], _spelling(term)))
 
 
 def unknown_of(expression: sp.Expr) -> sp.Symbol | None:

@@ -12,11 +12,11 @@ import sympy as sp
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import BooleanAtom, BooleanFunction
 
-from symdp.model.dates import At, Time, split_date, t
+from symdp.model.dates import At, Time, dated, split_date, t
 from symdp.model.derivation import Chain, Math
 from symdp.model.functions import Expectation, Maximum, Minimum, split_derivative
 from symdp.notation.chains import as_chain, as_chains
-from symdp.notation.ordering import Order, Product, is_negative, unknown_of
+from symdp.notation.ordering import Order, Product, by_falling_powers, is_negative, unknown_of
 
 _EXACT_DIGITS = 10
 _ROUNDED_DIGITS = 6
@@ -105,7 +105,7 @@ class Writer:
             case sp.MatMul():
                 return self.side_by_side([self.factor(factor) for factor in math.args])
             case sp.Expr():
-                return self.sum(math)
+                return self.sum(self.order.terms(math))
             case int() | float():
                 return self.write(sp.S(math))
         return self.words(str(math))
@@ -118,12 +118,22 @@ class Writer:
         unknown = unknown_of(first) if chain.signs == ("=",) and rest == [0] else None
         text = self.write(first) if unknown is None else self.polynomial(first, unknown)
         for sign, term in zip(chain.signs, rest, strict=True):
-            text += f" {self.relation(sign)} {self.write(term)}"
+            text += f" {self.relation(sign)} {self._side(term, first)}"
         return text
 
-    def sum(self, expression: sp.Expr, unknown: sp.Symbol | None = None, objective: bool = False) -> str:
+    def _side(self, side: sp.Basic, subject: sp.Basic) -> str:
+        """A later side of a chain. A law of motion opens with the stock that it carries over: `x' = x + a`."""
+        if not (side.is_Add and subject.is_Symbol):
+            return self.write(side)
+        stock = dated(subject, -1)
+        return self.sum(sorted(self.order.terms(side), key=lambda term: term != stock))
+
+    def objective(self, body: sp.Expr) -> str:
+        return self.sum(self.order.terms(body, objective=True))
+
+    def sum(self, terms: Sequence[sp.Expr]) -> str:
         text = ""
-        for term in self.order.terms(expression, unknown, objective):
+        for term in terms:
             product = self.order.product(term, leading=not text)
             plus, minus = (" + ", " - ") if text else ("", "-")
             text += (minus if is_negative(product.number) else plus) + self.product(product)
@@ -233,7 +243,7 @@ class Writer:
         """In falling powers, each after its coefficient."""
         writer = type(self)(self.style)
         writer.order = Order((unknown, *self.style.variables))
-        return writer.sum(polynomial, unknown)
+        return writer.sum(by_falling_powers(polynomial, unknown))
 
     # The spelling of each piece.
 
@@ -299,9 +309,7 @@ class Writer:
 
     def optimum(self, name: str, body: sp.Expr, choices: Sequence[sp.Expr]) -> str:
         over = self.listing(choices)
-        return (
-            f"{name}_{over if len(choices) == 1 else self.braces(over)} {self.braces(self.sum(body, objective=True))}"
-        )
+        return f"{name}_{over if len(choices) == 1 else self.braces(over)} {self.braces(self.objective(body))}"
 
     def cases(self, cases: sp.Piecewise) -> str:
         rows = (

@@ -165,7 +165,7 @@ class LatexWriter(Writer):
         return r"\mathbb{E}" + "_t" * self.style.dates + fence("[", self.write(body), "]")
 
     def optimum(self, name: str, body: sp.Expr, choices: Sequence[sp.Expr]) -> str:
-        text = self.sum(body, objective=True)
+        text = self.objective(body)
         text = text if isinstance(body, sp.Integral | sp.Sum) else self.braces(text)
         return f"\\{name}_{{{self.listing(choices)}}} {text}"
 

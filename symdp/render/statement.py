@@ -83,7 +83,7 @@ def _bellman(model: BellmanModel) -> Iterator[Block]:
     if model.periods is not None:
         last = f"V_{model.periods}" if model.periods.is_Symbol else f"V_{{{write(model.periods)}}}"
         end = equal(value_function(model.states, last), model.terminal)
-        dates = Chain((sp.S.Zero, t, model.periods - 1), ("<=", "<="))
+        dates = equal(t, 0) if model.periods == 1 else Chain((sp.S.Zero, t, model.periods - 1), ("<=", "<="))
         yield say("for {}, with {} after the last decision.", dates, end)
     yield from _given(model)
 
@@ -167,6 +167,6 @@ def _shock(shock: Shock) -> Iterator[Block]:
             words = " from the values {} with probabilities {}."
             yield say(drawn + words, shock.symbol, sp.Tuple(*values), sp.Tuple(*probabilities))
         case Markov(values, transition):
-            words = "The shock {} is a Markov chain on the values {}. With a row for today's value, its transitions are"
+            words = "The shock {} is a Markov chain on {} with this transition matrix, whose row is today's value:"
             yield say(words, shock.symbol, sp.Tuple(*values))
             yield display(sp.ImmutableMatrix(transition))

@@ -55,28 +55,44 @@ class _TextPrinter(Printer):
 
     def table(self, table: Table) -> Iterator[str]:
         rows = [[in_ascii(x) if isinstance(x, str) else self._formula(x) for x in row] for row in table.rows]
-        rows = [list(map(in_ascii, table.header)), *rows] if table.header else rows
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        if sum(widths) + 3 * len(widths) > _COLUMNS:
+        lines = [_MARGIN + row for row in _in_columns([list(map(in_ascii, table.header))] * bool(table.header) + rows)]
+        if any(len(line) > _COLUMNS for line in lines):
             for sentence in self.rows_as_sentences(table):
                 yield from self.sentence(sentence)
         else:
-            yield from ((_MARGIN + "   ".join(map(str.ljust, row, widths))).rstrip() for row in rows)
+            yield from map(str.rstrip, lines)
 
     def _formula(self, math: Math) -> str:
         return in_ascii(self._writer.write(math))
 
-    def _lines(self, line: Math) -> Iterator[str]:
-        """One displayed formula. An equation that ends in cases gives each case a line."""
+    def _lines(self, line: Math) -> list[str]:
+        """One displayed formula. A matrix or cases, alone or on the right of an equation, get a line for each row."""
         chain = as_chain(line) if isinstance(line, Chain | sp.Eq) else None
-        if chain is None or chain.signs != ("=",) or not isinstance(chain.terms[1], sp.Piecewise):
-            yield _broken(self._formula(line))
-            return
-        left = self._formula(chain.terms[0])
-        values = [self._formula(value) for value, _ in chain.terms[1].args]
-        for value, (_, where) in zip(values, chain.terms[1].args, strict=True):
+        is_equation = chain is not None and chain.signs == ("=",) and not chain.terms[0].is_Matrix
+        left, right = (self._formula(chain.terms[0]) + " = ", chain.terms[1]) if chain and is_equation else ("", line)
+        if isinstance(right, sp.Piecewise):
+            return list(map(_broken, self._cases(left, right)))
+        if (
+            isinstance(right, sp.MatrixBase)
+            and 0 < max(map(len, rows := self._rows(left, right)), default=0) <= _COLUMNS
+        ):
+            return rows
+        return [_broken(self._formula(line))]
+
+    def _cases(self, left: str, cases: sp.Piecewise) -> Iterator[str]:
+        values = [self._formula(value) for value, _ in cases.args]
+        for value, (_, where) in zip(values, cases.args, strict=True):
             condition = "otherwise" if where is sp.true else f"if {self._formula(where)}"
-            yield _broken(f"{left} = {value:{min(40, max(map(len, values)))}}   {condition}")
+            yield f"{left}{value:{min(40, max(map(len, values)))}}   {condition}"
+
+    def _rows(self, left: str, matrix: sp.MatrixBase) -> list[str]:
+        rows = _in_columns([list(map(self._formula, row)) for row in matrix.tolist()])
+        return [f"{_MARGIN}{' ' * len(left) if i else left}[ {row} ]" for i, row in enumerate(rows)]
+
+
+def _in_columns(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["   ".join(map(str.ljust, row, widths)) for row in rows]
 
 
 def _broken(formula: str) -> str:

@@ -43,6 +43,8 @@ VARIABLES = (c, k, n, z, eps)
         (sp.Function("u_2")(c, n), "u_n(c, n)"),
         (sp.Function("u_2")(2 * c, n), "u_2(2 c, n)"),
         (Maximum(beta * V(k1) - c**2, c), "max_c {-c^2 + beta V(k')}"),
+        (sp.Eq(k1, c + k), "k' = k + c"),
+        (2**t + a * k + b, "b + a k + 2^t"),
         (sp.Eq(At(k, 0), a), "k[0] = a"),
         (sp.Eq(x**2 - a * x + b, 0), "x^2 - a x + b = 0"),
         (sp.And(beta < 1, beta >= 0), "0 <= beta < 1"),
