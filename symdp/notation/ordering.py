@@ -2,7 +2,7 @@
 
 A sum runs from constants to variables and does not open with a minus if it can help it: `1 - alpha beta`,
 `a + b ln(k)`, `sigma - 1`. A product runs from numbers through parameters to variables, and ends with functions:
-`2 beta (1 + r) A k^alpha u'(c)`. Only the arrangement changes, never the value.
+`2 beta (1 + r) A k^alpha u'(c)`. Only the arrangement changes, never the value, so matrices keep their order.
 """
 
 import re
@@ -24,11 +24,12 @@ GREEK = (
 
 @dataclass(frozen=True)
 class Product:
-    """`number` times the factors `above`, divided by those `below`. The number carries the sign."""
+    """`number` times the factors `above`, divided by those `below`, times `matrices`. The number carries the sign."""
 
     number: sp.Expr
     above: tuple[sp.Expr, ...]
     below: tuple[sp.Expr, ...]
+    matrices: tuple[sp.Expr, ...] = ()
 
 
 def is_negative(term: sp.Expr) -> bool:
@@ -55,6 +56,8 @@ class Order:
         else:
             added = {self._subject(term) for term in terms if not is_negative(term)}
             terms.sort(key=lambda term: self._term_key(term, added))
+        if imaginary := [term for term in terms if sp.I in _split_number(term)[1]]:
+            return [term for term in terms if term not in imaginary] + imaginary
         if is_negative(terms[0]) and not objective:
             if terms[0].is_Number and not self.varies(expression) and not all(map(is_negative, terms)):
                 terms.append(terms.pop(0))
@@ -66,7 +69,7 @@ class Order:
         number, factors = _split_number(term)
         above: list[sp.Expr] = []
         below: list[sp.Expr] = []
-        for factor in factors:
+        for factor in (factor for factor in factors if factor.is_commutative is not False):
             if factor.is_Pow and factor.exp.is_Rational and factor.exp < 0 and factor.exp.q <= 2:
                 below.append(factor.base if factor.exp == -1 else sp.Pow(factor.base, -factor.exp, evaluate=False))
             else:
@@ -78,7 +81,8 @@ class Order:
             backwards = backwards[:-1]
         for side, i in backwards:
             side[i], number = -side[i], -number
-        return Product(number, tuple(above), tuple(below))
+        matrices = (factor for factor in factors if factor.is_commutative is False)
+        return Product(number, tuple(above), tuple(below), tuple(matrices))
 
     def _is_variable(self, symbol: sp.Symbol) -> bool:
         base, date = split_date(symbol)
@@ -209,7 +213,7 @@ def by_falling_powers(polynomial: sp.Expr, unknown: sp.Symbol) -> list[sp.Expr]:
 
 def unknown_of(expression: sp.Expr) -> sp.Symbol | None:
     """The symbol, if any, in which a sum is a polynomial of degree two or more, led by a positive number."""
-    terms = expression.args if expression.is_Add else ()
+    terms = expression.args if isinstance(expression, sp.Add) else ()
     bare = [term.as_coeff_Mul()[1] for term in terms if not is_negative(term)]
     powers = [term for term in bare if term.is_Pow and term.base.is_Symbol and term.exp.is_Integer and term.exp > 1]
     for power in sorted(powers, key=lambda power: (-power.exp, _spelling(power))):

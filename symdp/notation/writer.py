@@ -20,11 +20,11 @@ from symdp.notation.ordering import Order, Product, by_falling_powers, is_negati
 
 _EXACT_DIGITS = 10
 _ROUNDED_DIGITS = 6
-_FUNCTION_NAMES = {"log": "ln", "Abs": "abs", "Max": "max", "Min": "min", "ceiling": "ceil"}
+_FUNCTION_NAMES = {"log": "ln", "Abs": "abs", "Max": "max", "Min": "min", "Determinant": "det", "Trace": "tr"}
 _CONSTANTS = {
     sp.E: "exp(1)",
     sp.pi: "pi",
-    sp.I: "sqrt(-1)",
+    sp.I: "i",
     sp.oo: "inf",
     sp.zoo: "undefined",
     sp.nan: "undefined",
@@ -102,8 +102,6 @@ class Writer:
                 return self.bracket(self.listing(math.args))
             case sp.FiniteSet():
                 return self.braces(self.listing(math.args))
-            case sp.MatMul():
-                return self.side_by_side([self.factor(factor) for factor in math.args])
             case sp.Expr():
                 return self.sum(self.order.terms(math))
             case int() | float():
@@ -123,7 +121,7 @@ class Writer:
 
     def _side(self, side: sp.Basic, subject: sp.Basic) -> str:
         """A later side of a chain. A law of motion opens with the stock that it carries over: `x' = x + a`."""
-        if not (side.is_Add and subject.is_Symbol):
+        if not (isinstance(side, sp.Add) and isinstance(subject, sp.Symbol)):
             return self.write(side)
         stock = dated(subject, -1)
         return self.sum(sorted(self.order.terms(side), key=lambda term: term != stock))
@@ -146,7 +144,10 @@ class Writer:
         top, bottom = number.as_numer_denom() if is_ratio else (number, sp.S.One)
         above = product.above if top == 1 and product.above else (top, *product.above)
         below = product.below if bottom == 1 else (bottom, *product.below)
-        return self.fraction(above, below) if below else self.factors(above)
+        scalar = self.fraction(above, below) if below else self.factors(above)
+        if not product.matrices:
+            return scalar
+        return self.side_by_side([scalar] * (scalar != "1") + list(map(self.factor, product.matrices)))
 
     def factors(self, factors: Sequence[sp.Expr]) -> str:
         return self.side_by_side([self.factor(factor) for factor in factors])
@@ -193,6 +194,8 @@ class Writer:
                 return self.polynomial_root(self.polynomial(factor.poly.as_expr(unknown), unknown), factor.index + 1)
             case sp.MatrixBase():
                 return self.write(factor)
+            case sp.Identity():
+                return "I"
             case sp.MatrixSymbol():
                 return self.symbol(sp.Symbol(factor.name))
             case sp.UnevaluatedExpr():
@@ -263,6 +266,8 @@ class Writer:
         return "".join((" * " if x[0].isdigit() else " ") + x if i else x for i, x in enumerate(factors))
 
     def constant(self, constant: sp.Expr) -> str:
+        if constant is sp.I and sp.Symbol("i") in self.style.variables:
+            return "sqrt(-1)"
         return _CONSTANTS.get(constant, str(constant))
 
     def integer(self, integer: sp.Expr) -> str:
@@ -293,7 +298,7 @@ class Writer:
 
     def power(self, base: sp.Expr, exponent: sp.Expr) -> str:
         low, high = self.write(base), self.write(exponent)
-        low = low if self.is_atom(base) or isinstance(base, At) else self.bracket(low)
+        low = low if self.is_atom(base) or isinstance(base, At | sp.MatrixBase) else self.bracket(low)
         return f"{low}^{high if self.is_atom(exponent) else self.bracket(high)}"
 
     def call(self, call: sp.Expr) -> str:

@@ -20,7 +20,10 @@ _OPERATORS = {
     **{name: "\\" + name for name in ("sin", "cos", "tan", "cot", "sinh", "cosh", "tanh", "coth", "arg")},
     **{"log": r"\ln", "asin": r"\arcsin", "acos": r"\arccos", "atan": r"\arctan"},
 }
-_SPECIAL = {"gamma": r"\Gamma", "re": r"\operatorname{Re}", "im": r"\operatorname{Im}", "LambertW": "W"}
+_SPECIAL = {
+    **{"gamma": r"\Gamma", "LambertW": "W", "Determinant": r"\det", "Trace": r"\operatorname{tr}"},
+    **{"re": r"\operatorname{Re}", "im": r"\operatorname{Im}"},
+}
 _FENCES = {
     "Abs": (r"\lvert ", r"\rvert"),
     "floor": (r"\lfloor ", r"\rfloor"),
@@ -143,7 +146,8 @@ class LatexWriter(Writer):
         if isinstance(call, AppliedUndef):
             return self._function_name(call) + fence("(", self.listing(call.args), ")")
         if isinstance(call, sp.exp):
-            if _TALL.search(self.write(first)) and sp.count_ops(first) > 5:
+            is_bulky = _TALL.search(self.write(first)) and sp.count_ops(first) > 5
+            if is_bulky or sp.Symbol("e") in self.style.variables:
                 return r"\exp" + fence("(", self.write(first), ")")
             return "e^" + self._small(first)
         if isinstance(call, sp.factorial):

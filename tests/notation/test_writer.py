@@ -45,6 +45,7 @@ VARIABLES = (c, k, n, z, eps)
         (Maximum(beta * V(k1) - c**2, c), "max_c {-c^2 + beta V(k')}"),
         (sp.Eq(k1, c + k), "k' = k + c"),
         (2**t + a * k + b, "b + a k + 2^t"),
+        (b * sp.I - a, "-a + b i"),
         (sp.Eq(At(k, 0), a), "k[0] = a"),
         (sp.Eq(x**2 - a * x + b, 0), "x^2 - a x + b = 0"),
         (sp.And(beta < 1, beta >= 0), "0 <= beta < 1"),
@@ -82,6 +83,13 @@ def test_decimals(number, text):
 def test_dates_follow_the_kind_of_time():
     assert write(k1 - a * dated(k, -1) - k, variables=[k], dates=True) == "k[t+1] - k[t] - a k[t-1]"
     assert write(At(k1, T), time=Time.CONTINUOUS) == "k'(T)"
+
+
+def test_matrices_keep_their_order():
+    P, J = sp.MatrixSymbol("P", 2, 2), sp.MatrixSymbol("J", 2, 2)
+    assert write(P * J**t * P.inv() - a * P * J) == "P J^t P^(-1) - a P J"
+    P, J = sp.symbols("P J", commutative=False)
+    assert write(P * J * P**-1 / 2) == "1/2 P J P^(-1)"
 
 
 def test_an_integer_too_long_for_str_is_written():
