@@ -19,7 +19,7 @@ from symdp.model.traversal import expressions_in
 from symdp.notation.equalities import eliminated, solve_linear
 from symdp.notation.reader import Reader, bounded, items
 from symdp.notation.statements import Approximation, Statement, relate, show
-from symdp.notation.vocabulary import VALUE, Stage, Vocabulary
+from symdp.notation.vocabulary import CONSTANTS, VALUE, Stage, Vocabulary
 
 Names = Iterable[str | sp.Symbol]
 
@@ -82,12 +82,14 @@ def read_formulas(
 def read_values(model: Model, mapping: object, extra_names: Names = ()) -> dict[sp.Symbol, sp.Expr]:
     """Values for names, from a mapping or from text such as "alpha = 0.3, β = 0.95".
 
+    A value in a mapping may bring in new names.
     Where an assumption such as `beta R = 1` has removed beta, a value for beta becomes one for R.
     """
     reader, solved = _reader(model, False, extra_names), eliminated(model.assumptions)
     if isinstance(mapping, Mapping):
+        free = Reader(replace(reader.vocabulary, stage=Stage.PROBLEM, new_names=True, decorated={}))
         pairs = [
-            (reader.left_side(key, "the names given values"), reader.formula(x, f"the value of {key}"))
+            (reader.left_side(key, "the names given values"), free.formula(x, f"the value of {key}"))
             for key, x in mapping.items()
         ]
     else:
@@ -153,7 +155,7 @@ def _reader(model: Model, new_names: bool, extra_names: Names) -> Reader:
         variables |= {symbol.name} - set(known)
         learn(symbol.name, symbol)
     for name, symbol in list(known.items()):
-        if "_" in name:
+        if name[0].isalpha() and not name.isalnum():
             learn(speller.grammar(name, "a name").peek().text, symbol)
     has_value = not isinstance(model, SystemModel)
     if has_value:
@@ -164,8 +166,9 @@ def _reader(model: Model, new_names: bool, extra_names: Names) -> Reader:
     if not new_names:
         costates = [symbol for symbol in extras if symbol.name.startswith("lambda_")]
         aliases = {
-            "epsilon": known.get("eps"),
+            "epsilon": known.get("eps") or known.get("varepsilon"),
             "eps": known.get("epsilon"),
+            **{name: known.get(f"var{name}") for name in ("theta", "rho", "phi")},
             "lambda": costates[0] if len(costates) == 1 else None,
         }
         for name, meant in aliases.items():
@@ -182,7 +185,9 @@ def _reader(model: Model, new_names: bool, extra_names: Names) -> Reader:
             states=getattr(model, "states", None) or model.variables,
             has_value=has_value,
             new_names=new_names,
-            e_is_free=new_names and not any(sp.E in part.atoms() for part in parts),
+            free_constants=[
+                name for name, x in CONSTANTS.items() if new_names and not any(x in p.atoms() for p in parts)
+            ],
         )
     )
 

@@ -85,10 +85,13 @@ def apply(function: Callable[..., sp.Expr], arguments: Sequence[sp.Expr]) -> sp.
         return _exp(arguments[0])
     if function is sp.sqrt:
         return power(arguments[0], sp.S.Half)
-    if function in (sp.factorial, sp.harmonic) and arguments[0].is_number and abs(arguments[0]) > _LARGEST_FACTORIAL:
+    counts = function in (sp.factorial, sp.harmonic, sp.binomial)
+    if counts and any(x.is_number and abs(x) > _LARGEST_FACTORIAL for x in arguments):
         raise Incomputable(_TOO_LARGE)
     if all(argument.is_number for argument in arguments):
         _check_constant(function(*arguments, evaluate=False))
+    elif function is sp.Abs and arguments[0].has(sp.Function, sp.Pow):
+        return sp.Abs(arguments[0], evaluate=False)  # SymPy takes symbols to be complex, and would bring in re and im.
     return checked(function(*arguments))
 
 
@@ -131,7 +134,7 @@ def _check_power(base: sp.Expr, exponent: sp.Expr) -> None:
 def _check_constant(unevaluated: sp.Expr) -> None:
     value = evaluate_complex(unevaluated, {})
     if value is None:
-        raise Incomputable(f"a value that is undefined or is {_TOO_LARGE}")
+        raise Incomputable("a value that is undefined or too large")
     if value.imag:
         raise Incomputable("a value that is not real")
     if value and abs(mp.log10(abs(value))) > MOST_DIGITS:

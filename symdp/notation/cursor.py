@@ -1,6 +1,7 @@
 """A position in the tokens of one text."""
 
 from collections.abc import Callable, Collection, Iterator
+from itertools import pairwise
 from typing import Any
 
 import sympy as sp
@@ -9,7 +10,7 @@ from symdp.errors import InputError
 from symdp.notation.arithmetic import Incomputable
 from symdp.notation.spelling import normalize
 from symdp.notation.text import listing
-from symdp.notation.tokens import Token, pair_brackets, tokenize
+from symdp.notation.tokens import CLOSERS, Token, pair_brackets, tokenize
 from symdp.notation.vocabulary import Stage, Vocabulary
 
 
@@ -44,11 +45,11 @@ class Cursor:
         """The tokens between the bracket that comes next and its partner."""
         return self.tokens[self.position + 1 : self.closing[self.position]]
 
-    def holds_outside_brackets(self, kinds: Collection[str]) -> bool:
-        position = self.position
-        while self.tokens[position].kind not in ("", *kinds):
+    def holds_outside_brackets(self, kinds: Collection[str], position: int = 0) -> bool:
+        """Whether one of these kinds comes between `position` and the end of its bracket, and in no inner one."""
+        while self.tokens[position].kind not in ("", *CLOSERS.values(), *kinds):
             position = self.closing.get(position, position) + 1
-        return bool(self.tokens[position].kind)
+        return self.tokens[position].kind in kinds
 
     def skip_bracket(self) -> None:
         self.position = self.closing[self.position] + 1
@@ -71,17 +72,29 @@ class Cursor:
             raise self.error(str(cause), first) from None
 
     def _split_names(self) -> Iterator[Token]:
-        for previous, token in zip([self.tokens[-1], *self.tokens], self.tokens, strict=False):
+        for position, token in enumerate(self.tokens):
             ways = self.vocabulary.factors(token.text) if token.kind == "name" else []
-            if len(ways) > 1:
-                advice = f'Write "{" ".join(ways[0])}" or "{" ".join(ways[1])}".'
+            if token.kind == "name" and (advice := self._doubt(position, ways)):
                 raise self.text.error(f'"{token.text}" reads in two ways', token.start, token.end, advice)
-            if ways and previous.kind == "^":
-                advice = f"Put the exponent in brackets: ^({' '.join(ways[0])}), or ^({ways[0][0]}) if it ends there."
-                raise self.text.error("it is unclear where the exponent ends", token.start, token.end, advice)
-            if ways:
-                yield from (
-                    Token("name", n, token.start, token.end, token.spaced and not i) for i, n in enumerate(ways[0])
-                )
-            else:
+            for index, name in enumerate(ways[0] if ways else ()):
+                yield Token("name", name, token.start, token.end, token.spaced and not index)
+            if not ways:
                 yield token
+
+    def _doubt(self, position: int, ways: list[tuple[str, ...]]) -> str:
+        """How to say what is meant by a name that splits in these ways, or nothing if it is clear."""
+        token, vocabulary = self.tokens[position], self.vocabulary
+        if not ways:
+            is_new = vocabulary.new_names and token.text not in vocabulary.words and not token.label
+            if is_new and token.text[-1].isdigit() and self.tokens[position + 1].kind == "^":
+                return "Put a space or a * between a constant and the base of a power, as in A 2^t."
+            return ""
+        if len(ways) > 1:
+            return f'Write "{" ".join(ways[0])}" or "{" ".join(ways[1])}".'
+        before = [earlier.kind for earlier in self.tokens[max(0, position - 2) : position]]
+        if before[-1:] == ["^"] or before == ["^", "-"]:
+            return f"Put the exponent in brackets: ^({' '.join(ways[0])}), or ^({ways[0][0]}) if it ends there."
+        for name, following in pairwise(ways[0]):
+            if following == "t" and vocabulary.is_variable(name):  # Copying from a PDF flattens k_t to kt.
+                return f'Write "{name}_t" for a date, or "{name} t" for a product.'
+        return ""

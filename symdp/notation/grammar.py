@@ -181,6 +181,10 @@ class Grammar(References):
                 )
             return value
         if self.accept("number"):
+            if "e" in token.text and self.vocabulary.is_variable("e"):
+                raise self.error(
+                    "e is a variable, so this reads in two ways", token, "Put a space before e, or write 10^n."
+                )
             self.notes.decimals |= not token.text.isdigit()
             return self.compute(token, arithmetic.decimal, token.text)
         if self.accept("frac"):
@@ -238,7 +242,10 @@ class Grammar(References):
             exponent = self.compute(name, arithmetic.power, self._atom(), sp.S.NegativeOne)
             return self.compute(name, arithmetic.power, self._atom(), exponent)
         if self.peek().kind in ("(", "[", "{"):
+            unseen = self.peek().kind == "{" and self.peek(1).kind != "(" and function is not sp.sqrt
             arguments = self.arguments()
+            if unseen and self.peek().kind == "^":
+                raise self.error("it is unclear what the power applies to", name, "Use round brackets.")
         else:
             arguments = [self._power()]
             if (
@@ -247,9 +254,10 @@ class Grammar(References):
                 and self.peek().text not in FUNCTIONS
             ):
                 raise self.error("it is unclear where the argument ends", name, f"Use brackets: {name.text}(2 t).")
-        if (len(arguments) > 1) != (function in (sp.Min, sp.Max)):
-            count = "two or more arguments" if len(arguments) == 1 else "one argument"
-            raise self.error(f"{name.text} takes {count}", name, _DECIMAL_COMMA if len(arguments) > 1 else "")
+        wanted = max(2, len(arguments)) if function in (sp.Min, sp.Max) else 1 + (function in (sp.atan2, sp.binomial))
+        if len(arguments) != wanted:
+            count = "one argument" if wanted == 1 else "two arguments"
+            raise self.error(f"{name.text} takes {count}", name, _DECIMAL_COMMA if len(arguments) > wanted else "")
         return self.compute(name, arithmetic.power, self.compute(name, arithmetic.apply, function, arguments), exponent)
 
     def _atom_of_exponent(self, name: Token) -> sp.Expr:

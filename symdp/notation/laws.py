@@ -94,6 +94,10 @@ def _named_law(reader: Reader, text: str, where: str) -> Law:
     arguments = grammar.arguments()
     if grammar.peek().kind or len(arguments) != len(kind.__match_args__) or sp.Tuple(*arguments).has(sp.oo, -sp.oo):
         raise InputError(f'{where}, "{text[:60]}", should read {kind.__name__}({", ".join(kind.__match_args__)})')
+    spread = arguments[-1]
+    if kind in (Normal, LogNormal) and spread.is_Pow and spread.exp == 2 and reader.vocabulary.stage is Stage.PROBLEM:
+        message = f"{where} has the standard deviation {spread.base}^2. If that is the variance, write {spread.base}."
+        warnings.warn(message, SymdpWarning, stacklevel=2)
     return kind(*arguments)
 
 

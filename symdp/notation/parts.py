@@ -5,24 +5,24 @@ then can `e`, `k(0)` or `u_c` be given their meaning.
 """
 
 import re
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symdp.errors import InputError, SymdpWarning
+from symdp.errors import InputError
 from symdp.model.dates import At, Time, by_name, split_date, t
 from symdp.model.shocks import Shock
 from symdp.model.traversal import expressions_in, map_expressions
+from symdp.notation.consistency import contradiction
+from symdp.notation.doubts import warn_of_doubts
 from symdp.notation.equalities import eliminate, is_about_functions
 from symdp.notation.laws import read_shocks
 from symdp.notation.reader import Reader, items
 from symdp.notation.roles import Matching, determined_names, newest_dates, rank
-from symdp.notation.spelling import GREEK_NAMES
 from symdp.notation.statements import relate, show
-from symdp.notation.vocabulary import CONSTANTS, FUNCTIONS, Stage, Vocabulary, spell_with
+from symdp.notation.vocabulary import CONSTANTS, FUNCTIONS, Stage, Vocabulary
 
 _NO_BUBBLE = re.compile(r"\bno[ _-]?bubbles?\b", re.IGNORECASE)
 
@@ -50,7 +50,10 @@ class Sources:
 
 @dataclass(frozen=True, kw_only=True)
 class Parts:
-    """`formulas` holds the objectives and the constants, by the names of their arguments."""
+    """`formulas` holds the objectives and the constants, by the names of their arguments.
+
+    `powers` keeps the bases of powers whose exponent an equality fixed, so that `sigma = 2` leaves `c > 0` implied.
+    """
 
     formulas: Mapping[str, sp.Expr]
     laws: tuple[sp.Rel, ...]
@@ -60,6 +63,7 @@ class Parts:
     variables: tuple[sp.Symbol, ...] = ()
     given: tuple[sp.Rel, ...] = ()
     no_bubble: bool = False
+    powers: tuple[sp.Expr, ...] = ()
     functions: tuple[str, ...] = ()
     decimals: bool = False
 
@@ -106,7 +110,7 @@ def read_parts(sources: Sources) -> Parts:
                 f"the law of {shock.symbol} depends on {moving[0]}. Give it a constant law, and put the dependence in "
                 "an equation, as in z' = rho z + eps'."
             )
-    _warn_of_products(list(reader.notes.names))
+    warn_of_doubts(reader.notes, expressions_in(parts))
     return _without_equalities(replace(parts, decimals=reader.notes.decimals))
 
 
@@ -195,6 +199,14 @@ def _with_given(parts: Parts, reader: Reader, source: object) -> Parts:
                 f"The variables are {', '.join(map(str, parts.variables))}. Facts about parameters go in assume."
             )
     turned = [g.reversed if isinstance(g.rhs, At) and not g.lhs.has(At) else g for g in given]
+    values: dict[sp.Basic, sp.Expr] = {}
+    for g in turned:
+        if isinstance(g, sp.Eq) and g.rhs.is_number and values.setdefault(g.lhs, g.rhs) != g.rhs:
+            raise InputError(f"given sets one value to both {values[g.lhs]} and {g.rhs}")
+    # After k_0 = 1, the k_0 of k_T = k_0 is that number and no new parameter.
+    named = {sp.Symbol(f"{at.args[0]}{at.args[1]}"): x for at, x in values.items() if isinstance(at, At)}
+    named = {name: x for name, x in named.items() if name not in symbols_in(parts)}
+    turned = [g.func(g.lhs, g.rhs.xreplace(named), evaluate=False) for g in turned]
     return replace(parts, given=tuple(dict.fromkeys(turned)), no_bubble=no_bubble)
 
 
@@ -213,16 +225,15 @@ def _without_equalities(parts: Parts) -> Parts:
     parts = replace(parts, laws=tuple(law for law in parts.laws if law not in constant), assumptions=others)
     if not solved:
         return parts
+    running = sp.Tuple(*(x for name, x in parts.formulas.items() if name != "terminal"), *parts.laws)
+    fixed = by_name(power for power in running.atoms(sp.Pow) if power.exp.has(*solved) and not power.exp.has(t))
+    parts = replace(parts, powers=tuple(power.base ** sp.Dummy() for power in fixed if parts.variables_in(power.base)))
+    for assumption in others:
+        if contradiction([map_expressions(assumption, lambda side: side.xreplace(solved))]):
+            where = " and ".join(map(show, equalities))
+            raise InputError(f"the assumptions contradict each other: {show(assumption)} fails where {where}")
     parts = map_expressions(parts, lambda expression: expression.xreplace(solved), skip=("assumptions",))
     recorded = tuple(relate(name, "=", value) for name, value in solved.items())
     if any(expression.has(sp.zoo, sp.nan) for expression in expressions_in(parts)):
         raise InputError(f"the problem is undefined where {' and '.join(map(show, recorded))}. State that case itself.")
     return replace(parts, assumptions=others + recorded)
-
-
-def _warn_of_products(names: list[str]) -> None:
-    for name in names:
-        if name.rstrip("0123456789") not in GREEK_NAMES:
-            for way in spell_with(name, {*names, "t", "ln", "log", "exp", "sqrt"} - {name})[:1]:
-                message = f'"{name}" was read as one name. For a product, write "{" ".join(way)}".'
-                warnings.warn(message, SymdpWarning, stacklevel=2)

@@ -62,7 +62,7 @@ def read_bellman(
         integers = count.free_symbols if all(c.is_Integer for c in count.as_coefficients_dict().values()) else ()
         domain = narrowed(domain.with_integers(*integers), [relate(count, ">=", sp.S.One)], "periods must be positive")
     domain = with_discounting(domain, model.discount, model.time, endless=count is None)
-    return _complete(model, domain, model.time, (model.reward, *parts.laws))
+    return _complete(model, domain, model.time, (model.reward, *parts.laws, *parts.powers))
 
 
 @bounded
@@ -94,7 +94,7 @@ def read_control(
     if length is not None:
         domain = narrowed(domain, [relate(length, ">", sp.S.Zero)], "the horizon must be positive")
     domain = with_discounting(domain, model.discount, model.time, endless=length is None)
-    return _complete(model, domain, model.time, (model.reward, *parts.laws))
+    return _complete(model, domain, model.time, (model.reward, *parts.laws, *parts.powers))
 
 
 @bounded
@@ -122,7 +122,7 @@ def read_stopping(
         raise InputError("a stopping problem needs a state: a shock in stop or wait, or a law of motion in subject_to")
     model = StoppingModel(**_shared(parts), stop=payoffs[0], wait=payoffs[1], discount=_discount(parts), states=states)
     domain = with_discounting(_assumed(model), model.discount, model.time, endless=True)
-    return _complete(model, domain, model.time, (*payoffs, *parts.laws))
+    return _complete(model, domain, model.time, (*payoffs, *parts.laws, *parts.powers))
 
 
 @bounded
@@ -152,8 +152,20 @@ def read_system(
     if not set(parts.variables_in(parts.equations)) - {t}:
         raise InputError("the equations hold no variable. Mark one with a date or a derivative, as in x' = a x + b.")
     _refuse_unused_shocks(parts, symbols_in(parts.equations))
+    present = {split_date(symbol)[0] for symbol in symbols_in(parts.equations)}
+    if absent := [variable for variable in parts.variables if variable not in present]:
+        raise InputError(
+            f"{absent[0]} has a date or a prime but is in no equation. If it is a function, list it in functions."
+        )
+    bounded_names = symbols_in(parts.assumptions) - set(parts.variables)
+    defined = [equation for equation in parts.equations if equation.lhs in bounded_names]
+    if defined and len(parts.equations) > len(parts.variables) - len(parts.shocks):
+        name = defined[0].lhs
+        raise InputError(
+            f"{show(defined[0])} defines {name}, which assume makes a parameter. Give it a date, {name}(t)."
+        )
     model = SystemModel(**_shared(parts), time=time, no_bubble=parts.no_bubble)
-    return _complete(model, _assumed(model), time, parts.equations)
+    return _complete(model, _assumed(model), time, (*parts.laws, *parts.powers))
 
 
 def _objective(maximize: object, minimize: object) -> dict[str, object]:
@@ -163,7 +175,11 @@ def _objective(maximize: object, minimize: object) -> dict[str, object]:
 
 
 def _length(parts: Parts, name: str) -> sp.Expr | None:
-    return None if parts.formulas[name] == sp.oo else parts.formulas[name]
+    if parts.formulas[name] != sp.oo:
+        return parts.formulas[name]
+    if parts.formulas["terminal"] != 0:
+        raise InputError(f"terminal values what is left at the end, but this problem has no end. Give {name}= too.")
+    return None
 
 
 def _discount(parts: Parts) -> sp.Expr:
@@ -225,7 +241,7 @@ def _states_and_choices(
     if undetermined := [unknown for unknown in free if unknown not in limited]:
         raise InputError(
             f"no equation is left to determine {listing(undetermined)}. Add one to subject_to, or list the name in "
-            "choose, in shocks, or, if it is a known function of time, in functions."
+            "choose, in shocks, or, if it is a function, in functions."
         )
     for index, equation in enumerate(parts.equations):
         if index not in matching.unknown_of and not equation.free_symbols & {*parts.choices, *unknowns}:
@@ -233,6 +249,11 @@ def _states_and_choices(
                 f"{show(equation)} determines nothing that is settled today. If it defines a name, take that name out "
                 "of assume and shocks; a bound on it can go in subject_to."
             )
+    if parts.choices and not limited and all(matching.add(choice) for choice in parts.choices):
+        raise InputError(
+            f"the equations fix {listing(parts.choices)}, so nothing is left to choose. A name that assume bounds is a "
+            "parameter: if one of those varies, list it in choose or move its bound to subject_to."
+        )
     return tuple(states), (*parts.choices, *limited)
 
 

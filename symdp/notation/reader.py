@@ -10,7 +10,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symdp.errors import InputError
-from symdp.model.dates import At, by_name, dated, t
+from symdp.model.dates import At, Time, by_name, dated, split_date, t
 from symdp.model.functions import differentiate
 from symdp.notation import arithmetic
 from symdp.notation.grammar import Grammar
@@ -21,7 +21,7 @@ from symdp.timing import attempt
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_PATIENCE_SECONDS = 4.0
+_PATIENCE_SECONDS = 3.0
 
 
 def bounded(read: Callable[P, T]) -> Callable[P, T]:
@@ -133,6 +133,7 @@ class Reader:
         return relations
 
     def grammar(self, text: str, where: str) -> Grammar:
+        self.notes.texts.append(text)
         return Grammar(str(text), where, self.vocabulary, self.notes)
 
     def _float(self, number: object, where: str) -> sp.Expr:
@@ -161,12 +162,15 @@ class Reader:
             return self._call(node, where, bound)
         if isinstance(node, sp.Derivative):
             return self._derivative(node, where, bound)
-        bound |= set(getattr(node, "bound_symbols", ()))
+        bound |= {symbol for symbol in getattr(node, "bound_symbols", ()) if symbol.name != t.name}
         parts = [self._adopt(part, where, bound) for part in node.args]
         if isinstance(node, sp.Subs):
-            return parts[0].xreplace(dict(zip(parts[1], parts[2], strict=True)))
+            point = dict(zip(parts[1], parts[2], strict=True))
+            return parts[0].xreplace(point | {s: At(s, point[t]) for s in self._moving(parts[0]) if t in point})
         if node.is_Pow:
             return arithmetic.power(*parts)
+        if isinstance(node, sp.exp | sp.Abs):
+            return arithmetic.apply(node.func, parts)
         return node.func(*parts) if parts else node
 
     def _named(self, text: str, where: str) -> sp.Expr:
@@ -188,12 +192,19 @@ class Reader:
         return self._named(f"{name}({stand_ins})", where).func(*arguments)
 
     def _derivative(self, node: sp.Derivative, where: str, bound: frozenset[sp.Basic]) -> sp.Expr:
+        if self.vocabulary.time is Time.DISCRETE and any(
+            variable.name == t.name for variable in node.free_symbols & set(node.variables)
+        ):
+            raise InputError(f"{where} holds the time derivative {node}, but time is discrete here")
         value = self._adopt(node.expr, where, bound)
         for variable in node.variables:
             by = self._adopt(variable, where, bound)
-            moving = by_name(s for s in value.free_symbols if by == t and s.name.rstrip("'") in self.notes.dated)
+            moving = self._moving(value) if by == t else ()
             value = differentiate(value, by) + sum(differentiate(value, s) * dated(s, 1) for s in moving)
         return value
+
+    def _moving(self, value: sp.Expr) -> tuple[sp.Symbol, ...]:
+        return by_name(symbol for symbol in value.free_symbols if split_date(symbol)[0].name in self.notes.dated)
 
 
 def _describe(source: object) -> str:

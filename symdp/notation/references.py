@@ -5,16 +5,20 @@ depends on what the name is known to be.
 """
 
 import re
+import warnings
 from abc import ABC, abstractmethod
 
 import sympy as sp
 
+from symdp.errors import SymdpWarning
 from symdp.model.dates import At, Time, dated, split_date, t
 from symdp.notation.cursor import Cursor
+from symdp.notation.spelling import GREEK_NAMES
 from symdp.notation.tokens import INDEX, RELATIONS, Token
 from symdp.notation.vocabulary import CONSTANTS, INFINITY, VALUE, Notes, Stage, Vocabulary
 
 _FARTHEST_DATE = 100
+_OPERATORS = ("sum", "prod", "int", "integral", "integrate", "lim", "diff", "sec", "csc", "lg", "var", "cov")
 _RELATIVE_DATE = re.compile(r"t|t?([-+][0-9]+)|([0-9]+)\+t")
 
 
@@ -45,23 +49,22 @@ class References(Cursor, ABC):
         date = self._date(name, symbol)
         order += self._primes()
         if date is None and not order:
-            return CONSTANTS[name.text] if self._is_constant(name.text) else symbol
+            return CONSTANTS[name.text] if name.text in CONSTANTS and self._is_constant(name.text) else symbol
         if symbol == VALUE and self.vocabulary.has_value and (order or date != t):
             raise self.error("the value at another date, or its derivative,", name, "Give V itself, at today's state.")
         return self._at_date(name, symbol, order, t if date is None else date)
 
     def _is_constant(self, name: str) -> bool:
         vocabulary = self.vocabulary
-        coefficient = name == "e" and vocabulary.e_is_free and self.peek().kind != "^"
-        return name in CONSTANTS and not (name in vocabulary.known or coefficient or vocabulary.stage is Stage.DRAFT)
+        in_use = self.peek().kind == "^" if name == "e" else any(x.text in ("sin", "cos", "tan") for x in self.tokens)
+        coefficient = name in vocabulary.free_constants and not in_use
+        return not (name in vocabulary.known or coefficient or vocabulary.stage is Stage.DRAFT)
 
     def _symbol(self, name: Token) -> sp.Symbol:
         vocabulary = self.vocabulary
         self.notes.names[name.text] = None
-        if name.text == "dt" and "dt" not in vocabulary.known and self.tokens[self.position - 2].kind == "/":
-            raise self.error("a derivative that cannot be read", name, "Differentiate one variable, as in dk/dt or k'.")
         symbol = vocabulary.known.get(name.text) or vocabulary.decorated.get(name.text)
-        if name.text == "v" and vocabulary.new_names and not self.on_left:
+        if name.text == "v" and symbol == VALUE and vocabulary.new_names and not self.on_left:
             return sp.Symbol(name.text)
         if symbol is None and not vocabulary.new_names and name.text not in CONSTANTS:
             raise self.error(f'unknown name "{name.text[:40]}"', name, vocabulary.advice_on(name.text))
@@ -139,16 +142,23 @@ class References(Cursor, ABC):
         )
         if bracket.kind == INDEX or (bracket.kind == "[" and (numeral or index or content[:2] in ("t+", "t-"))):
             return self._fixed_date(name)
-        if is_variable and (numeral or (index and content[0] == "T")):
+        never_a_factor = content in ("0", "1") and vocabulary.stage is Stage.PROBLEM
+        if never_a_factor or (is_variable and (numeral or (index and content[0] == "T"))):
             return self._fixed_date(name)
-        if any(token.kind == "," for token in inside) and not any(
-            token.kind == "name" and self._calls(token) for token in inside
-        ):
-            raise self.error(f'"{name.text}" is not a function', name, f'Declare it with functions="{name.text}".')
+        self._question_product(name, inside)
         return None
 
-    def _calls(self, token: Token) -> bool:
-        return token.text in self.vocabulary.words and token.text not in (*self.vocabulary.known, "t", *CONSTANTS)
+    def _question_product(self, name: Token, inside: list[Token]) -> None:
+        """`u(c, n)` cannot be a product, and `u(c)` or `cost(1 + x)` hardly is meant as one."""
+        advice = f'If it is a function, declare it with functions="{name.text}".'
+        if self.holds_outside_brackets([","], self.position + 1) or name.text.lower() in _OPERATORS:
+            raise self.error(f'"{name.text}" is not a known function', name, advice)
+        of_variable = (
+            self.vocabulary.is_variable(inside[0].text) and all(x.kind == "'" for x in inside[1:]) if inside else False
+        )
+        is_word = name.text.isalpha() and len(name.text) > 2 and name.text not in (*GREEK_NAMES, *self.vocabulary.known)
+        if self.vocabulary.stage is Stage.PROBLEM and (of_variable or is_word):
+            warnings.warn(f"{name.text}(...) was read as a product. {advice}", SymdpWarning, stacklevel=2)
 
     def _is_alternating_sign(self, content: str) -> bool:
         """`b(-1)^t` is a product, although `k(-1)^alpha` holds a lag."""

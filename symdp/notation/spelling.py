@@ -6,19 +6,24 @@ comes before primes and superscripts, and `§` opens a word that LaTeX must not 
 
 import re
 import unicodedata
+from collections.abc import Iterable
+from functools import partial
 
 from symdp.errors import InputError
 from symdp.notation.text import Text
 
 LONGEST_TEXT = 100_000
 
-_LOWER_GREEK = ["alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa", "lambda", "mu", "nu", "xi", "omicron", "pi", "rho", "sigma", "tau", "upsilon", "phi", "chi", "psi", "omega"]
+_LOWER_GREEK = (
+    "alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa", "lambda", "mu", "nu", "xi",
+    "omicron", "pi", "rho", "sigma", "tau", "upsilon", "phi", "chi", "psi", "omega",
+)  # fmt: skip
 GREEK = dict(zip("αβγδεζηθικλμνξοπρστυφχψω", _LOWER_GREEK, strict=True))
 GREEK |= {letter.upper(): name.title() for letter, name in GREEK.items() if letter in "γδθλξπσυφψω"}
 GREEK_NAMES = frozenset(GREEK.values())
 
-BAR, HAT, TILDE, STAR, DOT, DOUBLE_DOT = "\u0304\u0302\u0303\u20f0\u0307\u0308"
-ACCENTS = {BAR: "bar", HAT: "hat", TILDE: "tilde", STAR: "star"}
+BAR, UNDERBAR, HAT, TILDE, STAR, DOT, DOUBLE_DOT = "\u0304\u0332\u0302\u0303\u20f0\u0307\u0308"
+ACCENTS = {BAR: "bar", UNDERBAR: "ubar", HAT: "hat", TILDE: "tilde", STAR: "star"}
 MARKS = "".join(ACCENTS) + DOT + DOUBLE_DOT
 LETTER = "[A-Za-z" + "".join(GREEK) + "]"
 
@@ -42,13 +47,14 @@ _COMMANDS = {
     **dict.fromkeys(["approx", "simeq"], "≈"), **dict.fromkeys(["equiv", "coloneqq"], "="),
     **dict.fromkeys(["vert", "lvert", "rvert"], "|"), **dict.fromkeys(["dfrac", "tfrac", "cfrac"], r"\frac "),
     **dict.fromkeys(["wedge", "land"], " §and "), **dict.fromkeys(["vee", "lor"], " §or "),
-    **{name: f"§{name} " for name in ["ln", "log", "exp", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "arctan", "min", "max", "in"]},
+    **{name: f"§{name} " for name in ("ln", "log", "exp", "sqrt", "min", "max", "in", "arcsin", "arccos", "arctan")},
+    **{name + h: f"§{name}{h} " for name in ("sin", "cos", "tan", "cot") for h in ("", "h")},
     "div": "/", "lt": "<", "gt": ">", "prime": "'", "infty": "§oo ", "partial": "d", "ell": "l", "{": "{", "}": "}",
     "lbrace": "{", "rbrace": "}", "lbrack": "[", "rbrack": "]", "_": "_",
 }  # fmt: skip
 _ACCENT_COMMANDS = {
     "bar": BAR, "overline": BAR, "hat": HAT, "widehat": HAT, "tilde": TILDE, "widetilde": TILDE, "dot": DOT,
-    "ddot": DOUBLE_DOT, "dddot": DOT * 3,
+    "ddot": DOUBLE_DOT, "dddot": DOT * 3, "underline": UNDERBAR,
 }  # fmt: skip
 _ESCAPES = {"\a": "a", "\b": "b", "\f": "f", "\v": "v", "\t": "t", "\r": "r", "\n": "n"}
 # Tabs and line ends are ordinary blanks, unless the rest of a LaTeX command follows them.
@@ -61,6 +67,17 @@ _BRACES = r"\{(?:[^{}]|\{[^{}]*\})*\}"
 def splits_letters(typed: str) -> bool:
     """Whether letters side by side are a product, as they are in LaTeX and in an equation editor's italics."""
     return "\\" in typed or "$" in typed or any("\U0001d400" <= character <= "\U0001d6a3" for character in typed)
+
+
+def merged_shapes(texts: Iterable[str]) -> list[str]:
+    """The Greek letters that appear in both of their shapes, which an author may have meant as two names."""
+    joined = " ".join(texts)
+    shapes = {"epsilon": "εϵ", "theta": "θϑ", "rho": "ρϱ", "phi": "φϕ"}
+    return [
+        name
+        for name, letters in shapes.items()
+        if all(letter in joined for letter in letters) or (f"\\{name}" in joined and f"\\var{name}" in joined)
+    ]
 
 
 def normalize(typed: str, where: str) -> Text:
@@ -84,7 +101,7 @@ def normalize(typed: str, where: str) -> Text:
         text = _superscripts(text, splits_letters(typed))
     if "_" in text.current:
         text = text.rewrite(rf"(?<!')('+)(_(?:{_BRACES}|\w))", r"\2\1")
-    return _leibniz(text) if re.search(r"d[ }]*t", text.current) else text
+    return _leibniz(text) if "d" in text.current else text
 
 
 def _from_unicode(text: Text) -> Text:
@@ -102,8 +119,13 @@ def _from_unicode(text: Text) -> Text:
             raise text.error("a mixed number", *mixed.span(), "Write it as a sum or as one fraction.")
     for tag, sign in (("<super>", "^"), ("<sub>", "_")):
         if small := "".join(sorted(c for c in set(text.current) if kind(c) == tag)):
-            text = text.rewrite(f"[{small}]+(?:[.·˙ᐟ][{small}]+)*", sign + r"{\g<0>}")
-    return text.rewrite(r"[^\x00-\x7f]", lambda match: {"˙": ".", "ᐟ": "/"}.get(match[0]) or plain(match[0]))
+            text = text.rewrite(f"[{small}]+(?:[.·˙ᐟ][{small}]+)*", partial(_script, sign))
+    return text.rewrite(r"[^\x00-\x7f]", lambda match: plain(match[0]))
+
+
+def _script(sign: str, match: re.Match[str]) -> str:
+    """Unicode has no raised point or stroke, so look-alikes stand in for them."""
+    return sign + "{" + match[0].translate(str.maketrans("·˙ᐟ", "../")) + "}"
 
 
 def _from_latex(text: Text) -> Text:
@@ -153,4 +175,13 @@ def _leibniz(text: Text) -> Text:
         return f" §{match[2]}{DOT * int(match[1] or 1)} "
 
     text = text.rewrite(rf"(?<![A-Za-z_]){above} */ *{below}(?!\w)", dots)
-    return text.rewrite(rf"\\frac *\{{ *{above} *\}} *\{{ *{below} *\}}", dots)
+    text = text.rewrite(rf"\\frac *\{{ *{above} *\}} *\{{ *{below} *\}}", dots)
+    other = rf"d\u2063?{LETTER}{order}"
+    if unread := re.search(
+        rf"/ *dt\b|\bd{LETTER}?/{other}(?!\w)|\\frac *\{{ *d(?:[^{{}}]|{_BRACES})*\}} *\{{ *(?:{below}|{other}) *\}}",
+        text.current,
+    ):
+        raise text.error(
+            "a derivative that cannot be read", *unread.span(), "Differentiate one variable by t: dk/dt or k'."
+        )
+    return text

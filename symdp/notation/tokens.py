@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from symdp.notation.spelling import ACCENTS, DOT, DOUBLE_DOT, GREEK, GREEK_NAMES, LETTER, MARKS, splits_letters
 from symdp.notation.text import Text
+from symdp.notation.vocabulary import FUNCTIONS
 
 DEEPEST_NESTING = 100
 INDEX = "_["
@@ -30,9 +31,13 @@ _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+(?![0-9.]))
 _DECIMAL = re.compile(r"[0-9]+\.?[0-9]*|\.[0-9]+")
 _WORD = re.compile(r"[A-Za-z][A-Za-z0-9]*")
 _LETTERS = re.compile(r"[A-Za-z]+")
-_DIGITS = re.compile(r"[0-9]*")
+_DIGITS = re.compile(r"([0-9]++)(?!\.[0-9])(\^)?")
+_LATEX_WORDS = {name for name in GREEK_NAMES if len(name) > 2} | {"and", "otherwise"}
+_UNBRACED_DATE = re.compile(r"_t[-+][0-9]+(?![\w.^*/(])")
 _SUBSCRIPT = re.compile(rf"_(?:\{{([^{{}}]*)\}}|\(([^()]*)\)|([0-9]+|§?[A-Za-z][A-Za-z0-9]*|{LETTER}))")
-_SHORT_SUBSCRIPT = re.compile(rf"_ *(?:\{{([^{{}}]*)\}}|\(([^()]*)\)|([0-9]+|§[A-Za-z]+|{LETTER}))")
+_SHORT_SUBSCRIPT = re.compile(
+    rf"_ *(?:\{{([^{{}}]*)\}}|\(([^()]*)\)|([0-9](?=[0-9]+\^|[0-9]*\.[0-9])|[0-9]+|§[A-Za-z]+|{LETTER}))"
+)
 _LABEL_AND_DATE = re.compile(r"(?:([0-9]+),?|(\w+),)?(t(?:[-+][0-9]+)?)")
 
 
@@ -54,6 +59,10 @@ class Token(NamedTuple):
 
 def tokenize(text: Text, words: Collection[str]) -> list[Token]:
     """The tokens, closed by one of kind "". Where letters split, a run that spells one of `words` stays whole."""
+    unbraced = _UNBRACED_DATE.search(text.current)
+    if unbraced and not splits_letters(text.typed) and not re.search(r"[{(\[] *t *[-+]|'", text.current):
+        advice = f"Write _{{{unbraced[0][1:]}}} for a date, or put spaces around the sign of a sum."
+        raise text.error("it is unclear where the subscript ends", *unbraced.span(), advice)
     tokens: list[Token] = []
     for token in _Scanner(text, words).scan(0, len(text.current)):
         continues = token.kind in ("+", "*", "/", "^", *RELATIONS)
@@ -120,19 +129,24 @@ class _Scanner:
         raise self.text.error(f"unexpected character {shown}", start, start + 1)
 
     def _stem(self, start: int) -> tuple[str, int]:
+        """A name up to its marks and subscripts, and where that ends."""
         whole = self.source[start] == "§"
         first = start + whole
-        character = self.source[first : first + 1]
-        if character in GREEK or character == "𝔼":
-            digits = "" if self.latex else _DIGITS.match(self.source, first + 1)[0]  # type: ignore[index]
-            return GREEK.get(character, character) + digits, first + 1 + len(digits)
         word = (_LETTERS if self.latex and not whole else _WORD).match(self.source, first)
-        if not word:
+        if word and (whole or not self.latex):
+            return word[0], word.end()
+        if word and (word[0] in self.words or word[0] in _LATEX_WORDS):
+            stem, end = word[0], word.end()
+        elif word or self.source[first : first + 1] in (*GREEK, "𝔼"):
+            stem, end = GREEK.get(self.source[first], self.source[first]), first + 1
+        else:
             raise self.text.error('unexpected character "§"', start, start + 1)
-        spelled = word[0] in self.words or (word[0] in GREEK_NAMES and len(word[0]) > 2)
-        if self.latex and not whole and not (spelled or word[0] in ("and", "otherwise")):
-            return character, first + 1
-        return word[0], word.end()
+        # Digits belong to the name, as in k0, unless they are a factor, as in A2^t, A0.5^t or ln2.
+        digits = _DIGITS.match(self.source, end)
+        if not digits or self.source[start - 1 : start] == "^" or stem in FUNCTIONS:
+            return stem, end
+        is_base = digits[2] and digits[1] not in ("0", "1") and stem + digits[1] not in self.words
+        return (stem, end) if self.latex and is_base else (stem + digits[1], digits.end(1))
 
     def _name(self, start: int) -> list[Token]:
         stem, position = self._stem(start)
@@ -151,6 +165,10 @@ class _Scanner:
                 labels, after, position = labels + [label] * bool(label), after + index, subscript.end()
             else:
                 break
+        if self.source[position - 1].isdigit() and re.match(r"\.[0-9]", self.source[position : position + 2]):
+            raise self.text.error(
+                "it is unclear where the name ends", start, position + 2, "Put a space before the number."
+            )
         name = stem + "".join(label if label.isdigit() else f"_{label}" for label in labels)
         return [Token("name", name, start, position, label=labels[-1] if labels else ""), *after]
 

@@ -17,6 +17,10 @@ FUNCTIONS = {
     "ln": sp.log, "log": sp.log, "exp": sp.exp, "sqrt": sp.sqrt, "sin": sp.sin, "cos": sp.cos, "tan": sp.tan,
     "sinh": sp.sinh, "cosh": sp.cosh, "tanh": sp.tanh, "atan": sp.atan, "arctan": sp.atan, "abs": sp.Abs, "Abs": sp.Abs,
     "min": sp.Min, "Min": sp.Min, "max": sp.Max, "Max": sp.Max, "factorial": sp.factorial, "harmonic": sp.harmonic,
+    "cot": sp.cot, "coth": sp.coth, "asin": sp.asin, "arcsin": sp.asin, "acos": sp.acos, "arccos": sp.acos,
+    "asinh": sp.asinh, "acosh": sp.acosh, "atanh": sp.atanh, "atan2": sp.atan2, "erf": sp.erf, "sign": sp.sign,
+    "floor": sp.floor, "ceil": sp.ceiling, "ceiling": sp.ceiling, "binomial": sp.binomial,
+    "Ln": sp.log, "LN": sp.log, "Log": sp.log, "Exp": sp.exp, "EXP": sp.exp, "Sqrt": sp.sqrt, "SQRT": sp.sqrt,
 }  # fmt: skip
 CONSTANTS = {"e": sp.E, "pi": sp.pi}
 INFINITY = ("oo", "inf", "infinity")
@@ -40,7 +44,7 @@ class Vocabulary:
     `known` maps a name, as the tokenizer spells it, to its symbol. In a problem these are the variables and the names
     in `assume`; in an answer they are all the names there are, unless it may bring `new_names`. `decorated` holds
     spellings such as `kstar` that stand for a variable. `states` are what a value or a policy may be written as a
-    function of. If `e_is_free`, an e without an exponent is a new name, as in the guess `e + f ln(k)`.
+    function of. Those of e and pi among `free_constants` may be new names, as in the guess `e + f ln(k)`.
     """
 
     stage: Stage
@@ -52,7 +56,7 @@ class Vocabulary:
     states: Collection[sp.Symbol] = ()
     has_value: bool = False
     new_names: bool = True
-    e_is_free: bool = False
+    free_constants: Collection[str] = ()
 
     @cached_property
     def words(self) -> frozenset[str]:
@@ -86,6 +90,7 @@ class Notes:
     names: dict[str, None] = field(default_factory=dict)
     dated: set[str] = field(default_factory=set)
     signatures: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    texts: list[str] = field(default_factory=list)
     decimals: bool = False
 
 
