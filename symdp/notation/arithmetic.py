@@ -88,11 +88,19 @@ def apply(function: Callable[..., sp.Expr], arguments: Sequence[sp.Expr]) -> sp.
     counts = function in (sp.factorial, sp.harmonic, sp.binomial)
     if counts and any(x.is_number and abs(x) > _LARGEST_FACTORIAL for x in arguments):
         raise Incomputable(_TOO_LARGE)
+    if function is sp.binomial and not all(x.is_Rational for x in arguments):
+        return sp.binomial(*arguments, evaluate=False)  # SymPy would expand a polynomial in pi.
     if all(argument.is_number for argument in arguments):
         _check_constant(function(*arguments, evaluate=False))
     elif function is sp.Abs and arguments[0].has(sp.Function, sp.Pow):
         return sp.Abs(arguments[0], evaluate=False)  # SymPy takes symbols to be complex, and would bring in re and im.
     return checked(function(*arguments))
+
+
+def piecewise(pieces: Sequence[tuple[sp.Expr, sp.Basic]]) -> sp.Expr:
+    if all(region is sp.false for _, region in pieces):
+        raise Incomputable("cases of which none can hold")
+    return sp.Piecewise(*pieces)
 
 
 def checked(value: sp.Expr) -> sp.Expr:

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symdp.model.domain import is_inequality, is_strict, slack
 from symdp.model.evaluation import holds
@@ -30,7 +31,7 @@ def contradiction(relations: Iterable[sp.Rel]) -> list[sp.Rel]:
     rows = []
     for index, relation in enumerate(listed):
         gap = slack(relation)
-        if gap.is_number and not gap.atoms(sp.core.function.AppliedUndef):
+        if gap.is_number and not gap.atoms(AppliedUndef):
             if not holds(relation.func(relation.lhs - relation.rhs, 0, evaluate=False), {}):
                 return [relation]
         elif is_inequality(relation):

@@ -135,10 +135,12 @@ def _initial_bounds(domain: Domain, model: Model) -> list[sp.Rel]:
 def _without_denominators(relations: list[sp.Rel]) -> list[sp.Rel]:
     """The same facts with `1/R > 0` as `R > 0`, and then `1/R < 1` as `R > 1`, since intervals come from those."""
     fractions = {r: slack(r).as_numer_denom() for r in relations if is_inequality(r)}
-    fractions = {r: (above, below) for r, (above, below) in fractions.items() if not below.is_number}
+    fractions = {r: (above, below.primitive()[1]) for r, (above, below) in fractions.items() if not below.is_number}
     if not fractions:
         return relations
-    positive = {slack(r) for r in relations if is_strict(r)} | {b for a, b in fractions.values() if a.is_positive}
+    positive = {slack(r).primitive()[1] for r in relations if is_strict(r)} | {
+        b for a, b in fractions.values() if a.is_positive
+    }
 
     def cleared(relation: sp.Rel) -> sp.Rel:
         if relation not in fractions or fractions[relation][1] not in positive:

@@ -16,6 +16,7 @@ import warnings
 import sympy as sp
 
 from symdp.errors import SymdpWarning
+from symdp.model.dates import Time
 from symdp.model.functions import Expectation
 from symdp.notation import arithmetic
 from symdp.notation.references import References
@@ -196,7 +197,7 @@ class Grammar(References):
             value, _, self.bar_closes = self.sum(), self.expect("|"), outer
             return self.compute(token, arithmetic.apply, sp.Abs, [value])
         if self.accept("cases"):
-            return self._cases()
+            return self._cases(token)
         if not self.accept("name"):
             raise self.unexpected("A number, a name or a bracket is expected here.")
         if token.text in self.vocabulary.functions:
@@ -206,7 +207,7 @@ class Grammar(References):
         if token.label and token.stem in FUNCTIONS or token.text in ("log10", "log2"):
             raise self.error(f'"{token.text}" cannot be read', token, "For a logarithm to base b, write ln(x)/ln(b).")
         if token.text == "Piecewise":
-            return self._piecewise()
+            return self._piecewise(token)
         if token.stem in ("E", "𝔼") and (expectation := self._expectation(token)) is not None:
             return expectation
         if (
@@ -294,7 +295,8 @@ class Grammar(References):
             raise self.error(
                 "E may be a name or an expectation", name, "Write E[...] for the one, E*(...) for the other."
             )
-        return Expectation(self._atom() if bracketed else self._product())
+        value = self._atom() if bracketed else self._product()
+        return value if value.is_number else Expectation(value)
 
     def _future_follows(self) -> bool:
         """Whether the term that comes next holds a prime or a lead."""
@@ -303,11 +305,11 @@ class Grammar(References):
             end = self.closing.get(position, position) + 1
             text = "".join(token.text for token in self.tokens[position:end])
             if "'" in text or "t+" in text or "(+" in text:
-                return self.vocabulary.time.value == "discrete"
+                return self.vocabulary.time is Time.DISCRETE
             position = end
         return False
 
-    def _piecewise(self) -> sp.Expr:
+    def _piecewise(self, first: Token) -> sp.Expr:
         """SymPy's form: `Piecewise((a, k < 1), (b, True))`."""
         pieces: list[tuple[sp.Expr, sp.Basic]] = []
         self.expect("(")
@@ -315,9 +317,9 @@ class Grammar(References):
             _, value, _, region, _ = self.expect("("), self.sum(), self.expect(","), self._condition(), self.expect(")")
             pieces.append((value, region))
         self.expect(")")
-        return sp.Piecewise(*pieces)
+        return self.compute(first, arithmetic.piecewise, pieces)
 
-    def _cases(self) -> sp.Expr:
+    def _cases(self, first: Token) -> sp.Expr:
         pieces: list[tuple[sp.Expr, sp.Basic]] = []
         while not (pieces and self.accept("end")):
             value = self.sum()
@@ -326,7 +328,7 @@ class Grammar(References):
             pieces.append((value, self._condition()))
             while self.accept(",", ";", "\n"):
                 pass
-        return sp.Piecewise(*pieces)
+        return self.compute(first, arithmetic.piecewise, pieces)
 
     def _condition(self) -> sp.Basic:
         alternatives = [[self._comparison()]]
@@ -354,6 +356,6 @@ class Grammar(References):
             )
             return sp.Eq(left, right) if first.text == "Eq" else sp.Ne(left, right)
         chain = self._chain(self.sum())
-        if not chain or any(isinstance(part, Approximation) for part in chain):
-            raise self.error("a condition is expected", first, 'Write one such as k < 1, or "otherwise".')
+        if not chain or any(not isinstance(part, sp.Rel) or part.has(sp.Piecewise) for part in chain):
+            raise self.error("a plain condition is expected", first, 'Write one such as k < 1, or "otherwise".')
         return sp.And(*(part.func(*part.args) for part in chain if isinstance(part, sp.Rel)))

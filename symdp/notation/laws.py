@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import fields
 
 import sympy as sp
 
@@ -91,9 +92,9 @@ def _named_law(reader: Reader, text: str, where: str) -> Law:
         hint = nearest(name.strip(), [law.__name__ for law in _NAMED.values()])
         raise InputError(f'{where}, "{text[:60]}", is not known. {_FORMS}{hint}')
     grammar = reader.grammar(bracket + rest, where)
-    arguments = grammar.arguments()
-    if grammar.peek().kind or len(arguments) != len(kind.__match_args__) or sp.Tuple(*arguments).has(sp.oo, -sp.oo):
-        raise InputError(f'{where}, "{text[:60]}", should read {kind.__name__}({", ".join(kind.__match_args__)})')
+    arguments, names = grammar.arguments(), [field.name for field in fields(kind)]
+    if grammar.peek().kind or len(arguments) != len(names) or sp.Tuple(*arguments).has(sp.oo, -sp.oo):
+        raise InputError(f'{where}, "{text[:60]}", should read {kind.__name__}({", ".join(names)})')
     spread = arguments[-1]
     if kind in (Normal, LogNormal) and spread.is_Pow and spread.exp == 2 and reader.vocabulary.stage is Stage.PROBLEM:
         message = f"{where} has the standard deviation {spread.base}^2. If that is the variance, write {spread.base}."
@@ -103,7 +104,7 @@ def _named_law(reader: Reader, text: str, where: str) -> Law:
 
 def _transition(reader: Reader, source: object, size: int, where: str) -> tuple[tuple[sp.Expr, ...], ...]:
     listed = source.tolist() if hasattr(source, "tolist") else source
-    rows = [tuple(reader.formulas(row, where)) for row in listed] if is_sequence(listed) else []  # type: ignore[attr-defined]
+    rows = [tuple(reader.formulas(row, where)) for row in listed] if is_sequence(listed) else []
     if len(rows) != size or any(len(row) != size for row in rows):
         raise InputError(f"{where} has {size} values, so its transition matrix needs {size} rows of {size} entries")
     by_columns = all(sp.expand(sum(column)) == 1 for column in zip(*rows, strict=True))

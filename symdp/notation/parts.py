@@ -110,7 +110,7 @@ def read_parts(sources: Sources) -> Parts:
                 f"the law of {shock.symbol} depends on {moving[0]}. Give it a constant law, and put the dependence in "
                 "an equation, as in z' = rho z + eps'."
             )
-    warn_of_doubts(reader.notes, expressions_in(parts))
+    warn_of_doubts(reader.notes, reader.vocabulary.variables, expressions_in(parts))
     return _without_equalities(replace(parts, decimals=reader.notes.decimals))
 
 

@@ -4,7 +4,7 @@ import functools
 import numbers
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from decimal import Decimal
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeGuard, TypeVar
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -22,6 +22,8 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 _PATIENCE_SECONDS = 3.0
+# SymPy has no error of its own for an expression that it cannot build, such as a comparison with an undefined value.
+_REFUSALS = (arithmetic.Incomputable, ArithmeticError, ValueError, TypeError, NotImplementedError)
 
 
 def bounded(read: Callable[P, T]) -> Callable[P, T]:
@@ -33,8 +35,8 @@ def bounded(read: Callable[P, T]) -> Callable[P, T]:
             finished = attempt(_PATIENCE_SECONDS, lambda: [read(*arguments, **keywords)])
         except RecursionError:
             raise InputError("the input is nested too deeply. Name its parts, or simplify it.") from None
-        except (ArithmeticError, ValueError, arithmetic.Incomputable) as cause:
-            raise InputError(f"the input holds a value that cannot be computed: {str(cause)[:200]}") from None
+        except _REFUSALS as cause:
+            raise InputError(f"the input holds a value that cannot be computed: {str(cause).strip()[:200]}") from cause
         if finished is None:
             raise InputError("the input is too involved to read. Name its parts, or simplify it.")
         return finished[0]
@@ -49,13 +51,13 @@ def items(source: object) -> Iterator[object]:
     elif isinstance(source, set | frozenset):
         yield from sorted(source, key=str)
     elif is_sequence(source):
-        for item in source:  # type: ignore[attr-defined]
+        for item in source:
             yield from items(item)
     elif source is not None:
         yield source
 
 
-def is_sequence(source: object) -> bool:
+def is_sequence(source: object) -> TypeGuard[Iterable[Any]]:
     """Whether the source is a list, a tuple, an array or the like."""
     single = isinstance(source, str | bytes | Mapping | sp.Expr) or getattr(source, "ndim", 1) == 0
     return isinstance(source, sp.MatrixBase) or (isinstance(source, Iterable) and not single)

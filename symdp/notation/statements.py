@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -41,7 +42,7 @@ class Approximation:
         return f"{self.lhs} ≈ {self.rhs}"
 
 
-Statement = sp.Rel | Approximation
+Statement: TypeAlias = sp.Rel | Approximation
 
 
 def relate(left: sp.Expr, sign: str, right: sp.Expr) -> sp.Rel:
