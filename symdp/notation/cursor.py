@@ -86,7 +86,8 @@ class Cursor:
         token, vocabulary = self.tokens[position], self.vocabulary
         if not ways:
             is_new = vocabulary.new_names and token.text not in vocabulary.words and not token.label
-            if is_new and token.text[-1].isdigit() and self.tokens[position + 1].kind == "^":
+            after = [later.kind for later in self.tokens[position + 1 : position + 3]]
+            if is_new and token.text[-1].isdigit() and after[0] == "^" and after[1] != "number":
                 return "Put a space or a * between a constant and the base of a power, as in A 2^t."
             return ""
         if len(ways) > 1:

@@ -18,6 +18,7 @@ from symdp.notation.tokens import INDEX, RELATIONS, Token
 from symdp.notation.vocabulary import CONSTANTS, INFINITY, VALUE, Notes, Stage, Vocabulary
 
 _FARTHEST_DATE = 100
+_INDEX = re.compile(r"[A-Za-z](?:[-+][0-9])?")
 _OPERATORS = ("sum", "prod", "int", "integral", "integrate", "lim", "diff", "sec", "csc", "lg", "var", "cov")
 _RELATIVE_DATE = re.compile(r"t|t?([-+][0-9]+)|([0-9]+)\+t")
 
@@ -137,9 +138,8 @@ class References(Cursor, ABC):
             self._of_states(name)
             return None
         numeral = len(inside) == 1 and inside[0].kind == "number"
-        index = re.fullmatch(r"[A-Za-z](?:[-+][0-9A-Za-z])?", content) and (
-            len(inside) == 1 or inside[2].kind != "name"
-        )
+        # x[n+1] is a date under another name for time, but beta[r + 1] is a product.
+        index = _INDEX.fullmatch(content) and (is_variable or name.text not in GREEK_NAMES)
         if bracket.kind == INDEX or (bracket.kind == "[" and (numeral or index or content[:2] in ("t+", "t-"))):
             return self._fixed_date(name)
         never_a_factor = content in ("0", "1") and vocabulary.stage is Stage.PROBLEM
@@ -153,21 +153,16 @@ class References(Cursor, ABC):
         advice = f'If it is a function, declare it with functions="{name.text}".'
         if self.holds_outside_brackets([","], self.position + 1) or name.text.lower() in _OPERATORS:
             raise self.error(f'"{name.text}" is not a known function', name, advice)
-        of_variable = (
-            self.vocabulary.is_variable(inside[0].text) and all(x.kind == "'" for x in inside[1:]) if inside else False
-        )
+        of_variable = self.vocabulary.is_variable("".join(token.text for token in inside).rstrip("'"))
         is_word = name.text.isalpha() and len(name.text) > 2 and name.text not in (*GREEK_NAMES, *self.vocabulary.known)
         if self.vocabulary.stage is Stage.PROBLEM and (of_variable or is_word):
             warnings.warn(f"{name.text}(...) was read as a product. {advice}", SymdpWarning, stacklevel=2)
 
     def _is_alternating_sign(self, content: str) -> bool:
         """`b(-1)^t` is a product, although `k(-1)^alpha` holds a lag."""
-        after = [token.text for token in self.tokens[self.closing[self.position] + 1 :][:3]]
-        return (
-            content[0] == "-"
-            and after[:1] in (["^"], ["**"])
-            and (after[1:2] == ["t"] or after[1:] in (["(", "t"], ["{", "t"]))
-        )
+        end = self.closing[self.position]
+        after = [token.text for token in self.tokens[end + 1 : end + 4]]
+        return content[0] == "-" and bool(re.match(r"(\^|\*\*)( [({])? t\b", " ".join(after)))
 
     def _is_policy_heading(self) -> bool:
         """Whether `c(k)` opens an answer, as in `c(k) = ...`."""

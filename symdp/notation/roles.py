@@ -85,6 +85,8 @@ def rank(
     uses = len(own) + valued + any(name in inequality.free_symbols for inequality in inequalities)
     latin = name.name.rstrip("0123456789").split("_")[0].removesuffix("bar") not in GREEK_NAMES
     latin = latin and not name.name.endswith("bar")
+    bent = _nonlinear_parts(objectives)
+    is_bent = any(name in part.free_symbols for part in bent)
     best = 0
     for equation in own:
         chosen = len(equation.free_symbols & set(choices))
@@ -93,23 +95,24 @@ def rank(
         terms = (*sp.Add.make_args(equation.lhs), *sp.Add.make_args(equation.rhs))
         if equation.lhs.free_symbols == {name}:
             best = max(best, 5)
+        elif chosen > 1 and any(name in x.free_symbols and x.is_Add and x.free_symbols & set(choices) for x in bent):
+            continue  # The b of ln(c - b) shifts a choice, and the choices can meet the equation without it.
         elif latin and valued and (chosen < 2 or _is_term(name, terms)):
-            best = max(best, 4 if _is_term(name, terms) or _is_argument(name, objectives) else 1)
+            best = max(best, 4 if _is_term(name, terms) or is_bent else 1)
         elif equation.rhs.free_symbols == {name} and (uses > 1 or not chosen) and chosen < 2:
             best = max(best, 3)
         elif latin and _is_term(name, terms) and (uses > 1 or not chosen) and chosen < 2:
             best = max(best, 2)
         elif latin and uses > 1 and not chosen:
             best = max(best, 1)
-    return best, _is_argument(name, objectives), uses
+    return best, is_bent, uses
 
 
 def _is_term(name: sp.Symbol, terms: Iterable[sp.Expr]) -> bool:
     return any(term.free_symbols == {name} for term in terms)
 
 
-def _is_argument(name: sp.Symbol, objectives: Sequence[sp.Basic]) -> bool:
-    """Whether the objective bends in this name, as it does in c and does not in a weight such as B in `B ln(c)`."""
+def _nonlinear_parts(objectives: Sequence[sp.Basic]) -> list[sp.Expr]:
+    """What the objectives bend in: the c of `B ln(c)`, and not the weight B."""
     arguments = [x for part in objectives for call in part.atoms(sp.Function) for x in call.args]
-    arguments += [power.base for part in objectives for power in part.atoms(sp.Pow) if power.exp != -1]
-    return any(name in argument.free_symbols for argument in arguments)
+    return arguments + [power.base for part in objectives for power in part.atoms(sp.Pow) if power.exp != -1]

@@ -37,6 +37,8 @@ def names(symbols):
         ({}, "c k", "k"),
         ({"choose": "k'"}, "c k", "k"),
         ({"choose": "c, k'", "subject_to": "c + k' = A k^a + w"}, "c k", "k"),
+        ({"choose": "c, k'", "subject_to": "c + k' = R k + b", "maximize": "ln(c - b)"}, "c k", "k"),
+        ({"choose": "c, k'", "subject_to": "c + g + k' = R k", "maximize": "ln(c) + ln(g)"}, "c g k", "k"),
         ({"assume": "k > 0"}, "c k", "k"),
         ({"subject_to": "y = A k^a, c + i + g = y, k' = i"}, "c i k y", "k"),
         ({"subject_to": "A k^a = y, c + i = y, k' = (1 - d) k + i", "choose": "k'"}, "c i k y", "k"),

@@ -34,7 +34,7 @@ SPELLINGS = {
     k**8: ["k^2^3"],
     k**2 * beta: ["k^2 beta", "k^2β"],
     k ** sp.Rational(3, 10): ["k^0.3", "k⁰·³", "k^.3", "k^3e-1"],
-    beta * (1 + k): ["beta(1 + k)", "beta[1 + k]", r"\beta\left[1+k\right]", r"\beta\bigl\{1+k\bigr\}"],
+    beta * (1 + k): ["beta(1 + k)", "beta[k + 1]", r"\beta\left[1+k\right]", r"\beta\bigl\{1+k\bigr\}"],
     beta * (t + 1): ["beta(t + 1)"],
     beta * (-1) ** t: ["beta(-1)^t"],
     sp.log(k**alpha): ["ln k^alpha", "log(k^alpha)", r"\ln k^\alpha", "lnk^alpha", "𝑙𝑛 𝑘^𝛼"],
