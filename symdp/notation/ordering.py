@@ -127,6 +127,8 @@ class Order:
 
     def _rank(self, factor: sp.Expr, in_sums: Collection[sp.Symbol]) -> int:
         base, exponent = factor.as_base_exp()
+        if factor is sp.I:
+            return 4
         if base.is_number and exponent.is_number and not base.is_Function:
             return 0
         if not self.varies(base) and exponent.has(t):

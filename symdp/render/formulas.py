@@ -31,6 +31,7 @@ _FENCES = {
 }
 _ACCUMULATORS = {sp.Sum: r"\sum", sp.Product: r"\prod", sp.Integral: r"\int"}
 _LONG_NUMBER = 40  # digits
+_SHORT_EXPONENT = 4  # operations
 _TALL = re.compile(r"\\(?:frac|sum|prod|int|begin|left)(?![a-z])")
 _OPEN_ENDED = re.compile(r"\\(?:" + "|".join(name[1:] for name in _OPERATORS.values()) + r")(?:\^\S+)? ")
 
@@ -114,18 +115,19 @@ class LatexWriter(Writer):
 
     def _around_fraction(self, above: Sequence[sp.Expr], below: Sequence[sp.Expr]) -> tuple[Sequence[sp.Expr], ...]:
         """The factors that stand before the fraction bar, over it and after it."""
-        constant = [factor for factor in above if not self.order.varies(factor)]
         moving = [factor for factor in above if self.order.varies(factor)]
-        if len(moving) > 1 and not constant and moving[0].as_base_exp()[1].has(t):
-            return moving[:1], moving[1:], ()  # a discount factor
-        if all(factor.is_Number for factor in below):
-            is_short = all(x.is_Symbol for x in moving) or (len(above) == 1 and above[0].is_Add)
-            if not is_short:
-                return (), constant, moving
-        elif constant and not any(map(self.order.varies, below)):
-            return (), constant, moving  # a coefficient
-        tall = [factor for factor in above if _TALL.search(self.factor(factor))] if len(above) > 1 else []
-        return (), [factor for factor in above if factor not in tall], tall
+        if len(moving) == len(above) > 1 and above[0].as_base_exp()[1].has(t):
+            return above[:1], above[1:], ()  # a discount factor
+        after = [factor for factor in above if _TALL.search(self.factor(factor))]  # no fraction within a fraction
+        if not any(map(self.order.varies, below)):
+            # A coefficient stands before what it multiplies, as in a/(1 - b) ln k.
+            multiplied = [factor for factor in above if factor in moving or isinstance(factor, sp.log)]
+            if all(factor.is_Number for factor in below):
+                is_coefficient = not all(x.is_Symbol or (x.is_Add and len(above) == 1) for x in multiplied)
+            else:
+                is_coefficient = len(multiplied) < len(above)
+            after += multiplied * is_coefficient
+        return (), [x for x in above if x not in after], [x for x in above if x in after]
 
     def root(self, radicand: sp.Expr) -> str:
         return rf"\sqrt{{{self.write(radicand)}}}"
@@ -146,7 +148,7 @@ class LatexWriter(Writer):
         if isinstance(call, AppliedUndef):
             return self._function_name(call) + fence("(", self.listing(call.args), ")")
         if isinstance(call, sp.exp):
-            is_bulky = _TALL.search(self.write(first)) and sp.count_ops(first) > 5
+            is_bulky = _TALL.search(self.write(first)) and sp.count_ops(first) > _SHORT_EXPONENT
             if is_bulky or sp.Symbol("e") in self.style.variables:
                 return r"\exp" + fence("(", self.write(first), ")")
             return "e^" + self._small(first)
@@ -163,7 +165,7 @@ class LatexWriter(Writer):
         if name in _OPERATORS and (self.is_atom(first) or first.is_Symbol or isinstance(first, At)):
             return f"{_OPERATORS[name]} {self.write(first)}"
         operator = _OPERATORS.get(name) or _SPECIAL.get(name) or rf"\operatorname{{{in_latex(name)}}}"
-        return operator + fence("(", self.listing(call.args), ")")
+        return operator + self.bracket(self.listing(call.args))
 
     def expectation(self, body: sp.Expr) -> str:
         return r"\mathbb{E}" + "_t" * self.style.dates + fence("[", self.write(body), "]")
@@ -224,7 +226,7 @@ class LatexWriter(Writer):
     def _small(self, expression: sp.Expr) -> str:
         """An exponent. A short fraction there is written with a slash."""
         writer = LatexWriter(self.style)
-        writer.in_exponent = self.in_exponent or sp.count_ops(expression) <= 4
+        writer.in_exponent = self.in_exponent or sp.count_ops(expression) <= _SHORT_EXPONENT
         return script(writer.write(expression))
 
     def _function_name(self, call: AppliedUndef) -> str:

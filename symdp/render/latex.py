@@ -11,7 +11,7 @@ from symdp.render.printing import Printer
 from symdp.render.widths import width
 
 # Ragged text cannot be pushed into the margin by an inline formula. The group keeps these settings local.
-_OPENING = r"\begingroup\raggedright\allowdisplaybreaks\setlength{\parskip}{\smallskipamount}"
+_OPENING = r"\begingroup\raggedright\allowdisplaybreaks[1]\setlength{\parskip}{\medskipamount}"
 _PLAIN_E = r"\providecommand{\mathbb}{\mathrm}"
 _PREAMBLE = r"""\documentclass[11pt]{article}
 \usepackage{amsmath}

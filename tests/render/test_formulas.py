@@ -23,6 +23,8 @@ def latex(math, **style):
         (A * k**alpha * (1 - alpha * beta), r"(1 - \alpha \beta) A k^{\alpha}"),
         (k ** (1 - sigma) / (1 - sigma), r"\frac{k^{1-\sigma}}{1 - \sigma}"),
         (alpha * sp.log(k) / (1 - beta), r"\frac{\alpha}{1 - \beta} \ln k"),
+        ((a + r / alpha) / (1 - beta), r"\frac{1}{1 - \beta} \left(a + \frac{r}{\alpha}\right)"),
+        (sp.log((1 - beta) * A), r"\ln[(1 - \beta) A]"),
         (c**2 / 2, r"\frac{1}{2} c^2"),
         ((a / r) ** (1 / (1 - alpha)), r"\left(\frac{a}{r}\right)^{1/(1-\alpha)}"),
         (k1**alpha, r"(k')^{\alpha}"),
