@@ -97,7 +97,7 @@ def _undone(gap: sp.Expr, domain: Domain) -> sp.Expr | None:
         return None
     powers = splitter(domain).positive_factors(-terms[0] / terms[1])
     exponents = [factored(power) for power in powers.values()]
-    root = sp.lcm_list([sp.denom(exponent) for exponent in exponents])
+    root = sp.lcm_list([sp.denom(exponent) for exponent in exponents]).as_content_primitive()[1]
     if len(powers) == 1 and len(sign(exponents[0], domain)) == 1 and not exponents[0].is_Integer:
         (base,) = powers
         return sign(exponents[0], domain).side * (1 - base)

@@ -9,8 +9,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 
 import sympy as sp
+from sympy.polys.matrices import DomainMatrix
 
-from symdp.algebra.normal_form import NormalForm
+from symdp.algebra.normal_form import NormalForm, depth
 from symdp.algebra.signs import is_negative, is_nonzero, sign, splitter
 from symdp.algebra.terms import ONE, Monomial, Terms, as_expression, factored, terms, times
 from symdp.algebra.zero import is_zero, zero_test
@@ -57,6 +58,8 @@ def solve_system(
             remaining.append(equation)
     if not remaining:
         return [{}]
+    if (solution := _linear_block(remaining, unknowns)) is not None:
+        return [solution]
     for equation, unknown in _pivots(remaining, unknowns, domain):
         branches = _branches(equation, unknown, unknowns, domain)
         if branches is None:
@@ -71,6 +74,21 @@ def solve_system(
         else:
             return [s for s in solutions if not any(value.has(sp.nan, sp.zoo) for value in s.values())]
     return None
+
+
+def _linear_block(equations: list[sp.Expr], unknowns: Sequence[sp.Symbol]) -> Assignment | None:
+    """Solve a square linear system in which no equation stands alone, keeping each constant term whole."""
+    present = [x for x in unknowns if any(equation.has(x) for equation in equations)]
+    if len(present) != len(equations) or any(sum(e.has(x) for x in present) < 2 for e in equations):
+        return None
+    slopes = sp.Matrix(equations).jacobian(present)
+    if slopes.has(*present) or any(map(depth, slopes)):
+        return None
+    matrix = DomainMatrix.from_Matrix(slopes).to_field()
+    if matrix.rank() < len(present):
+        return None
+    constants = sp.Matrix(equations).xreplace(dict.fromkeys(present, sp.S.Zero))
+    return dict(zip(present, -matrix.inv().to_Matrix().applyfunc(factored) * constants, strict=True))
 
 
 def _given(domain: Domain, symbol: sp.Symbol, value: sp.Expr) -> Domain:

@@ -9,7 +9,7 @@ from functools import lru_cache, reduce
 
 import sympy as sp
 
-from symdp.algebra.normal_form import NormalForm
+from symdp.algebra.normal_form import NormalForm, depth
 from symdp.algebra.signs import sign, splitter
 from symdp.algebra.zero import is_zero
 from symdp.model.domain import Domain
@@ -32,6 +32,7 @@ def match_coefficients(expression: sp.Expr, variables: Iterable[sp.Symbol], doma
     return {function: found[function] for function in sp.ordered(found)}
 
 
+@lru_cache(maxsize=20_000)
 def factored(expression: sp.Expr, domain: Domain | None = None) -> sp.Expr:
     """One quotient of irreducible factors. With a domain, logarithms and powers are split first."""
     if expression.is_Atom:
@@ -42,6 +43,43 @@ def factored(expression: sp.Expr, domain: Domain | None = None) -> sp.Expr:
     except ZeroDivisionError:
         return sp.nan
     return number * sp.Mul(*(form.expression(factor) ** power for factor, power in factors.items()))
+
+
+def rationalized(expression: sp.Expr) -> sp.Expr | None:
+    """The expression as (a + b sqrt(d))/c, if it has a single square root and that is in a denominator's sum."""
+    radicands = {power.base for power in expression.atoms(sp.Pow) if power.exp.is_Rational and power.exp.q == 2}
+    divisors = [p.base for p in expression.atoms(sp.Pow) if p.exp.is_negative and p.base.is_Add and depth(p.base)]
+    if len(radicands) != 1 or not divisors:
+        return None
+    (radicand,), root = radicands, sp.Dummy()
+    halves = {
+        p: root ** int(2 * p.exp) for p in expression.atoms(sp.Pow) if p.base == radicand and not p.exp.is_Integer
+    }
+    if not all(p.exp.is_Rational and p.exp.q == 2 for p in halves) or not any(d.has(*halves) for d in divisors):
+        return None
+
+    def pair(node: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        """The a and b of a + b sqrt(d)."""
+        if not node.has(root) or node == root:
+            return (sp.S.Zero, sp.S.One) if node == root else (node, sp.S.Zero)
+        if node.is_Add:
+            return tuple(factored(sp.Add(*column)) for column in zip(*map(pair, node.args), strict=True))  # type: ignore[return-value]
+        if node.is_Mul:
+            return reduce(product, map(pair, node.args))
+        if not (node.is_Pow and node.exp.is_Integer):
+            return node.xreplace({root: sp.sqrt(radicand)}), sp.S.Zero
+        a, b = pair(node.base)
+        if node.exp < 0:
+            norm = factored(a**2 - b**2 * radicand)
+            a, b = a / norm, -b / norm
+        return reduce(product, [(a, b)] * abs(int(node.exp)))
+
+    def product(x: tuple[sp.Expr, sp.Expr], y: tuple[sp.Expr, sp.Expr]) -> tuple[sp.Expr, sp.Expr]:
+        return factored(x[0] * y[0] + x[1] * y[1] * radicand), factored(x[0] * y[1] + x[1] * y[0])
+
+    a, b = pair(expression.xreplace(halves))
+    result = a + b * sp.sqrt(radicand)
+    return None if result.has(sp.nan, sp.zoo) else result
 
 
 def as_expression(monomial: Monomial) -> sp.Expr:

@@ -12,13 +12,14 @@ import sympy as sp
 
 from symdp.algebra.fractions import Fraction, coefficients_in
 from symdp.algebra.normal_form import NormalForm, depth
-from symdp.algebra.signs import decide, sign, splitter
-from symdp.algebra.terms import factored, match_coefficients
+from symdp.algebra.signs import decide, is_nonzero, is_positive, sign, splitter
+from symdp.algebra.terms import factored, match_coefficients, rationalized
 from symdp.model.domain import Domain
 from symdp.timing import attempt
 
 _SECONDS_TO_TIDY = 1.5
 _LONGEST_SUM_GROUPED = 24
+_LARGE = 30
 
 
 def tidy(expression: sp.Expr, domain: Domain, variables: Iterable[sp.Symbol] = ()) -> sp.Expr:
@@ -66,8 +67,23 @@ def _tidy(expression: sp.Expr, domain: Domain, variables: frozenset[sp.Symbol]) 
     if len(parts) == 1 and size(collected) <= size(inner):
         return collected
     # Collected by the variables is the usual form, so another must be clearly shorter to win.
+    if len(parts) == 3 and (square := _completed_square(parts, domain)) is not None:
+        collected = min(collected, square, key=size)
+    if any(isinstance(function, sp.log) for function in parts) and 1 in parts and size(parts[sp.S.One]) > _LARGE:
+        return collected
     compact = _shortest(inner, domain)
     return compact if size(compact) < 0.75 * size(collected) else collected
+
+
+def _completed_square(parts: dict[sp.Expr, sp.Expr], domain: Domain) -> sp.Expr | None:
+    x = next((function for function in parts if function.is_Symbol), None)
+    if x is None or set(parts) != {1, x, x**2}:
+        return None
+    a, b, c = parts[x**2], parts[x], parts[sp.S.One]
+    if not is_nonzero(a, domain):
+        return None
+    shift, rest, scale = (_tidy(part, domain, frozenset()) for part in (b / (2 * a), c - b**2 / (4 * a), a))
+    return rest + scale * (x + shift) ** 2
 
 
 def _within(expression: sp.Expr, domain: Domain, variables: frozenset[sp.Symbol]) -> sp.Expr:
@@ -90,9 +106,9 @@ def _neat_power(base: sp.Expr, exponent: sp.Expr, domain: Domain) -> sp.Expr:
     if base.is_Pow and sign(base.base, domain).side > 0:
         return base.base ** _shortest(base.exp * exponent, domain)
     top, bottom = sp.fraction(base)
-    if bottom != 1 and not base.is_Rational and (top == 1 or exponent.could_extract_minus_sign()):
-        if sign(base, domain).side > 0:
-            return (bottom / top) ** _shortest(-exponent, domain)
+    upside_down = _reads_better_negated(exponent, domain) if exponent.is_Add else exponent.could_extract_minus_sign()
+    if bottom != 1 and not base.is_Rational and (top == 1 or upside_down) and sign(base, domain).side > 0:
+        return (bottom / top) ** _shortest(-exponent, domain)
     return base**exponent
 
 
@@ -103,6 +119,14 @@ def _shortest(expression: sp.Expr, domain: Domain) -> sp.Expr:
     candidates = [_factored(expression, domain, split=False)]
     if depth(expression):
         candidates += [_factored(expression, domain, split=True), *_by_logarithms(expression, domain)]
+        candidates.append(_from_one(candidates[1], domain))
+    if (rational := rationalized(expression)) is not None:
+        # Multiplying by a conjugate must not bring in a divisor that can vanish.
+        neat = _factored(rational, domain, split=False)
+        known = set(sp.Mul.make_args(sp.denom(candidates[0])))
+        candidates += (
+            [neat] if all(f in known or is_nonzero(f, domain) for f in sp.Mul.make_args(sp.denom(neat))) else []
+        )
     candidates.append(_in_place(expression, domain))
     return min(candidates, key=size)
 
@@ -125,7 +149,25 @@ def _factored(expression: sp.Expr, domain: Domain, split: bool) -> sp.Expr:
         number, factors = form.fraction(expression).factored()
     except ZeroDivisionError:
         return expression
-    return _product([number, *(_grouped(form, factor, domain) ** power for factor, power in factors.items())], domain)
+    pieces = {_grouped(form, factor, domain): power for factor, power in factors.items()}
+    return _product([number, *(piece**power for piece, power in pieces.items())], domain)
+
+
+def _from_one(expression: sp.Expr, domain: Domain) -> sp.Expr:
+    """Write each difference of powers as a multiple of 1 - x, the form in which a growth factor shows."""
+    factors = []
+    for factor in sp.Mul.make_args(expression):
+        base, power = factor.as_base_exp()
+        lead = next((x for x in base.args if is_positive(x, domain)), None) if base.is_Add else None
+        if lead is None or len(base.args) != 2 or 1 in base.args or not depth(base) or base.has(sp.log):
+            factors.append(factor)
+        else:
+            rest = _factored((base - lead) / lead, domain, split=True)
+            factors += [
+                (1 + rest) ** power,
+                *(b ** (n * power) for b, n in splitter(domain).positive_factors(lead).items()),
+            ]
+    return _product(factors, domain)
 
 
 def _grouped(form: NormalForm, polynomial: sp.polys.rings.PolyElement, domain: Domain) -> sp.Expr:
@@ -200,8 +242,8 @@ def _product(factors: list[sp.Expr], domain: Domain) -> sp.Expr:
 def _shared_exponents(powers: dict[sp.Expr, sp.Expr], domain: Domain) -> sp.Expr:
     """Write a^x b^x as (a b)^x, and a^(1/s) b^((1 - s)/s) as (a b^(1 - s))^(1/s), where that is shorter."""
     best = sp.Mul(*(base**power for base, power in powers.items()))
-    symbolic = {b: n for b, n in powers.items() if not n.is_Integer and b is not sp.E and sign(b, domain).side > 0}
-    for outer in dict.fromkeys(symbolic.values()) if len(symbolic) > 1 else ():
+    symbolic = {b: n for b, n in powers.items() if not n.is_Integer and sign(b, domain).side > 0}
+    for outer in dict.fromkeys(n for b, n in symbolic.items() if b is not sp.E) if len(symbolic) > 1 else ():
         inside = {b: ratio for b, n in symbolic.items() if (ratio := factored(n / outer)).is_polynomial()}
         inside = {b: ratio for b, ratio in inside.items() if ratio.is_Integer or not ratio.is_number}
         if len(inside) > 1:
@@ -211,7 +253,7 @@ def _shared_exponents(powers: dict[sp.Expr, sp.Expr], domain: Domain) -> sp.Expr
 
 
 def _reads_better_negated(total: sp.Expr, domain: Domain) -> bool:
-    if side := sign(total, domain).side:
+    if not total.has(sp.log) and (side := sign(total, domain).side):
         return side < 0
     constant = total.as_coeff_Add()[0]
     if constant and len(total.args) == 2:

@@ -1,0 +1,189 @@
+"""The value and policy of a problem with no last period, by guess and verify."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
+
+import sympy as sp
+
+from symdp.algebra.conditions import essential
+from symdp.algebra.expectation import by_state
+from symdp.algebra.reduction import reduce_problem
+from symdp.algebra.signs import decide
+from symdp.algebra.substitution import substitute_model
+from symdp.algebra.tidy import size, tidy
+from symdp.errors import SymdpError
+from symdp.model.dates import Time, t
+from symdp.model.derivation import say
+from symdp.model.domain import Domain, slack
+from symdp.model.functions import Expectation
+from symdp.model.problems import OptimizationModel
+from symdp.model.reduced import ReducedProblem
+from symdp.model.solution import Solution
+from symdp.model.traversal import map_expressions
+from symdp.optimize.candidates import Candidate
+from symdp.optimize.guesses import structural_guesses
+from symdp.optimize.narration import narrate
+from symdp.optimize.refusals import refuse, refuse_abstract, refuse_policy
+from symdp.optimize.search import Search, positive_parameters, region_of
+from symdp.optimize.stage import continuous_states, stages
+from symdp.optimize.user_guesses import fit, new_names, policy_guesses, value_guesses
+
+
+def solve_endless(model: OptimizationModel, forms: Mapping[str, sp.Expr] | None = None) -> Solution:
+    """Solve a Bellman or HJB equation. `forms` are the user's guesses by name, if any."""
+    return _solve(model, tuple((forms or {}).items()), True)
+
+
+@lru_cache(maxsize=32)
+def _solve(model: OptimizationModel, guessed: tuple[tuple[str, sp.Expr], ...], with_cases: bool) -> Solution:
+    forms = dict(guessed)
+    problem = _stationary(reduce_problem(model))
+    refuse_abstract(problem)
+    search, premises = _search(problem, forms), []
+    if not any(c.argument for c in search.accepted) and (usual := positive_parameters(problem)):
+        # Powers split, and concavity shows, only where signs are known. Missing ones become conditions.
+        signed = _search(replace(problem, domain=problem.domain.with_(*usual)), forms, search.wasted)
+        if any(candidate.argument or not search.accepted for candidate in signed.accepted):
+            search, premises = signed, list(usual)
+    if not search.accepted:
+        raise refuse(search, guessed=bool(forms))
+    solution = _solution(search, search.best(), forms, premises, problem.domain)
+    if not with_cases:
+        return solution
+    return replace(solution, special_cases=(*_corners(search, problem.domain), *_degenerate(solution)))
+
+
+def _stationary(problem: ReducedProblem) -> ReducedProblem:
+    """The date is one more state, where the problem depends on it."""
+    if not sp.Tuple(problem.reward, *problem.transition, *(c.slack for c in problem.constraints)).has(t):
+        return problem
+    law = t + 1 if problem.model.time is Time.DISCRETE else sp.S.One
+    return replace(problem, states=(*problem.states, t), transition=(*problem.transition, law))
+
+
+def _search(problem: ReducedProblem, forms: Mapping[str, sp.Expr], wasted: float = 0.0) -> Search:
+    search = Search(problem, wasted=wasted / 2)
+    if not forms:
+        return search.run(structural_guesses(problem))
+    unknowns = new_names(problem, forms)
+    if "V" in forms:
+        return search.run(value_guesses(problem, forms["V"], tuple(u for u in unknowns if forms["V"].has(u))))
+    return search.run(policy_guesses(problem, forms, unknowns))
+
+
+def _solution(
+    search: Search, pieces: list[Candidate], forms: Mapping[str, sp.Expr], premises: list[sp.Basic], stated: Domain
+) -> Solution:
+    problem, by_piece = search.problem, [_formulas(candidate) for candidate in pieces]
+    wanted = [*premises, *(condition for candidate in pieces for condition in candidate.conditions)]
+    conditions = essential(wanted, stated.without(problem.states))
+    if len(pieces) == 1:
+        formulas = by_piece[0]
+        conditions += _state_conditions(pieces[0], stated.with_(*conditions))
+    else:
+        regions = [*map(region_of, pieces[:-1]), sp.true]
+        formulas = {name: sp.Piecewise(*zip((f[name] for f in by_piece), regions, strict=True)) for name in by_piece[0]}
+    policies = {name: form for name, form in forms.items() if name != "V"}
+    fitted = fit(policies, formulas, new_names(problem, policies), problem.states, stated.with_(*conditions))
+    if fitted is None:
+        raise refuse_policy(problem, policies)
+    gaps = dict.fromkeys(gap for candidate in pieces for gap in candidate.gaps)
+    notes = [replace(gap, words=f"Not proved: {gap.words}. Confirm the result with verify().") for gap in gaps]
+    if len(pieces) == 1 and pieces[0].region:
+        notes.append(
+            say("These formulas hold only where {}, a region that the policy never leaves.", region_of(pieces[0]))
+        )
+    return Solution(
+        model=problem.model,
+        verb="solve",
+        formulas=formulas,
+        conditions=tuple(conditions),
+        proved=not gaps,
+        steps=narrate(search, pieces, by_piece, policies, fitted),
+        notes=tuple(notes),
+    )
+
+
+def _state_conditions(candidate: Candidate, domain: Domain) -> list[sp.Basic]:
+    """Where the formulas hold, leaving out the edge of a set that the problem already confines the state to."""
+    guess = candidate.match.guess
+    bounds = map_expressions((*guess.state_bounds, *candidate.region), lambda e: e.xreplace(guess.index))
+    return essential([b for b in bounds if not decide(sp.Ge(slack(b), 0, evaluate=False), domain)], domain)
+
+
+def _formulas(candidate: Candidate) -> dict[str, sp.Expr]:
+    """V and every output, tidy and in the user's own states."""
+    problem, domain, index = candidate.problem, candidate.domain, candidate.match.guess.index
+    states = problem.states
+    outside = domain.without(index).with_(*map_expressions(domain.relations, lambda e: e.xreplace(index)))
+
+    def finished(expression: sp.Expr) -> sp.Expr:
+        neat = tidy(expression, domain, states)
+        if not index:
+            return neat
+        kept = neat.xreplace(index)
+        return min(kept, tidy(kept, outside, problem.model.states), key=size)
+
+    columns = {"V": [finished(value) for value in _values(candidate)]}
+    for name, formula in problem.outputs:
+        columns[name.name] = [finished(formula.xreplace(optimum.policy)) for optimum in candidate.optima]
+    return {name: _over_stages(column, problem) for name, column in columns.items()}
+
+
+def _values(candidate: Candidate) -> list[sp.Expr]:
+    """Tidy each coefficient on its own first: that keeps the whole small."""
+    moments = sp.Tuple(*candidate.root.values()).atoms(Expectation)
+    domain = candidate.domain.with_(*(m > 0 for m in moments if decide(m > 0, candidate.domain)))
+    candidate.root = {unknown: tidy(value, domain) for unknown, value in candidate.root.items()}
+    return list(candidate.values)
+
+
+def _over_stages(column: list[sp.Expr], problem: ReducedProblem) -> sp.Expr:
+    """One formula for all states of the Markov chains, with the terms that they share outside."""
+    chains = [state for state in problem.states if state not in continuous_states(problem)]
+    shared = sp.Add(*set.intersection(*(set(sp.Add.make_args(formula)) for formula in column)))
+
+    def nested(rows: list[tuple[dict[sp.Symbol, sp.Expr], sp.Expr]], names: list[sp.Symbol]) -> sp.Expr:
+        if not names:
+            return rows[0][1]
+        values = list(dict.fromkeys(today[names[0]] for today, _ in rows))
+        groups = ([row for row in rows if row[0][names[0]] == value] for value in values)
+        return by_state(names[0], values, [nested(group, names[1:]) for group in groups])
+
+    if len(set(column)) == 1:
+        return column[0]
+    return shared + nested([(s.today, f - shared) for s, f in zip(stages(problem), column, strict=True)], chains)
+
+
+def _corners(search: Search, stated: Domain) -> list[Solution]:
+    """The proved solutions that take over where a condition of the main one fails."""
+    main = search.best()
+    cases = []
+    for candidate in search.accepted:
+        if (
+            candidate.argument
+            and candidate.conditions
+            and not candidate.region
+            and all(candidate is not c for c in main)
+        ):
+            solution = _solution(search, [candidate], {}, [], stated)
+            case = tuple(
+                c for c in solution.conditions if not c.has(*search.problem.states) and not isinstance(c, sp.Ne)
+            )
+            if any(c.conditions for c in main) and case not in [other.case for other in cases]:
+                cases.append(replace(solution, case=case))
+    return cases
+
+
+def _degenerate(solution: Solution) -> list[Solution]:
+    """The solutions at the single values that the formulas exclude, such as sigma = 1."""
+    cases = []
+    for condition in solution.conditions:
+        if isinstance(condition, sp.Ne) and condition.lhs in solution.model.parameters:
+            try:
+                special = _solve(substitute_model(solution.model, {condition.lhs: condition.rhs}), (), False)  # type: ignore[arg-type]
+            except SymdpError:
+                continue  # The problem itself is undefined there, or has no closed form.
+            cases.append(replace(special, case=(sp.Eq(*condition.args),)))
+    return cases

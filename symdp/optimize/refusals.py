@@ -1,0 +1,109 @@
+"""What to say when guess and verify finds no value function."""
+
+from collections.abc import Mapping
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symdp.algebra.signs import decide
+from symdp.algebra.tidy import tidy
+from symdp.errors import IllPosedError, NoClosedFormError, SymdpError
+from symdp.model.dates import Time
+from symdp.model.derivation import Math, equal
+from symdp.model.domain import slack
+from symdp.model.reduced import ReducedProblem
+from symdp.notation.writer import write
+from symdp.optimize.fixed_points import Match
+from symdp.optimize.guesses import Guess
+from symdp.optimize.optimality import operator_is_known
+from symdp.optimize.search import Search
+from symdp.optimize.stage import with_shocks
+
+_MOST_LINES = 6
+
+
+def _instead(problem: ReducedProblem) -> str:
+    if problem.model.time is Time.CONTINUOUS:
+        return "Try euler(), then steady_states(), phase_diagram() or linearize().rule() on it."
+    return (
+        "Give the parameters numbers with subs() and use on_grid() for a numerical solution, "
+        "or use euler().linearize(log=True).rule() for a local one."
+    )
+
+
+def refuse_abstract(problem: ReducedProblem) -> None:
+    calls = sp.Tuple(problem.reward, *problem.transition).atoms(AppliedUndef)
+    if names := sorted({call.func.__name__ for call in calls if call.has(*problem.controls, *problem.states)}):
+        raise NoClosedFormError(
+            f"a closed form needs a formula for {', '.join(names)}; euler() gives the optimality conditions for "
+            f"abstract functions. With a formula: {_instead(problem)}"
+        )
+
+
+def refuse_policy(problem: ReducedProblem, forms: Mapping[str, sp.Expr]) -> NoClosedFormError:
+    shown = ", ".join(_written(problem, equal(sp.Symbol(name), form)) for name, form in forms.items())
+    return NoClosedFormError(
+        f"no choice of coefficients makes {shown} optimal. Call solve() without a guess to have one found. "
+        f"Otherwise: {_instead(problem)}"
+    )
+
+
+def refuse(search: Search, guessed: bool) -> SymdpError:
+    problem = search.problem
+    for match in search.matches:
+        if _diverges(match, search):
+            return IllPosedError(_divergence(match, problem))
+    reasons = [(f.guess, f.words, tuple(tidy(x, problem.domain) for x in f.math)) for f in search.failures]
+    reasons += [(m.guess, "no coefficients satisfy the Bellman equation", ()) for m in search.matches if not m.roots]
+    reasons += [
+        (m.guess, f"a root was rejected because {why.reason.words}", why.reason.math) for m, _, why in search.rejected
+    ]
+    lines = dict.fromkeys(
+        f"  {_form(guess)}: {words.format(*(_written(problem, x) for x in math))}" for guess, words, math in reasons
+    )
+    opening = "the guess does not solve the Bellman equation" if guessed else "no closed form was found"
+    advice = "Its coefficients must have names that the problem does not use; solve() alone finds its own guess. "
+    tried = "\n".join([". Tried:", *list(lines)[:_MOST_LINES]]) if lines else "."
+    return NoClosedFormError(f"{opening}{tried}\n{advice * guessed}{_instead(problem)}")
+
+
+def _diverges(match: Match, search: Search) -> bool:
+    """Whether value iteration stays in the guess's family for ever, while the family holds no admissible fixed point."""
+    guess = match.guess
+    rejections = [why for other, _, why in search.rejected if other is match]
+    if (
+        not guess.extensible
+        or len(match.optima) > 1
+        or not all(why.certain and why.test != "form" for why in rejections)
+    ):
+        return False
+    if not (guess.signs or guess.state_bounds) or not all(decide(p, guess.problem.domain) for p in guess.premises):
+        return False
+    family = operator_is_known(match, with_shocks(guess.problem, guess.domain))
+    limits = (
+        c.relation.func(slack(c.relation).xreplace(match.optima[0].policy), 0, evaluate=False)
+        for c in guess.problem.constraints
+    )
+    return family is not None and all(decide(limit, family) for limit in limits)
+
+
+def _divergence(match: Match, problem: ReducedProblem) -> str:
+    discrete = problem.model.time is Time.DISCRETE
+    undiscounted = decide(problem.discount >= 1 if discrete else problem.discount <= 0, problem.domain)
+    advice = "Discount the future more, or lower the return on saving"
+    if undiscounted:
+        advice = f"The discount is {_written(problem, problem.discount)}: give a " + (
+            "factor below 1" if discrete else "positive rate"
+        )
+    return (
+        f"the value is unbounded: with any finite horizon it has the form {_form(match.guess)}, and as the horizon "
+        f"grows the coefficients do not converge. {advice}; or set a finite {'periods' if discrete else 'horizon'}=."
+    )
+
+
+def _form(guess: Guess) -> str:
+    return _written(guess.problem, equal(sp.Symbol("V"), guess.values[0].xreplace(guess.index)))
+
+
+def _written(problem: ReducedProblem, math: Math) -> str:
+    return write(math, problem.model.decimals, variables=problem.model.variables)
