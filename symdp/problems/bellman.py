@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from symdp.problems.grid import OnGrid
 from symdp.problems.problem import Formula, Formulas, Problem, Statements
 from symdp.problems.result import Result
 from symdp.timing import DEFAULT_TIME_LIMIT
@@ -11,7 +12,7 @@ if TYPE_CHECKING:
     from symdp.model.problems import BellmanModel  # noqa: F401
 
 
-class Bellman(Problem["BellmanModel"]):
+class Bellman(Problem["BellmanModel"], OnGrid):
     """V(x) = max {reward + discount V(x')}, subject to laws of motion, definitions and inequalities.
 
     `choose` names the controls or the next states. `periods` counts the decisions left, and None is forever.

@@ -1,0 +1,97 @@
+"""The feasible set, as tests that are cheap to make at every pair of a state and a choice.
+
+A bound that only a power implies is closed here, so that the last crumb of a cake can be eaten: where the reward is
+undefined or minus infinity, the choice is infeasible anyway. Closed bounds allow for the rounding in a grid's points.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import sympy as sp
+
+from symdp.model.domain import slack
+from symdp.model.reduced import ReducedProblem
+from symdp.numeric.functions import numpy_function
+from symdp.numeric.grid.problem import Grid, GridProblem, Limit, StaticControl
+from symdp.optimize.grid.shocks import Uncertainty, exact
+
+_ROUNDING = sp.Rational(1, 10**12)
+_EQUAL = sp.Rational(1, 10**8)
+
+
+def limits_of(problem: ReducedProblem, states: Grid, uncertainty: Uncertainty) -> list[Limit]:
+    """The constraints in every outcome, the equations that were hard to invert, and the fences of the grids."""
+    assumed = {slack(relation) for relation in problem.model.assumptions}
+    limits = [
+        Limit(gap, c.strict and (c.stated or slack(c.source) in assumed))
+        for c in problem.constraints
+        # Tomorrow's value rules out a next state where the problem is undefined, unless the grid's edge hides it.
+        if not c.inherited or (uncertainty.is_random(c.slack) and c.slack.has(*problem.controls))
+        for gap in uncertainty.in_every_outcome(c.slack)
+    ]
+    limits += [*_poles(problem, uncertainty), *_true_roots(problem, uncertainty)]
+    for state, points in states.axes.items():
+        law = problem.motion[state]
+        if law.has(*problem.controls) and uncertainty.at_mean(law) not in problem.controls:
+            limits.append(Limit(uncertainty.at_mean(law) - exact(points[0]), fence=(state, "lowest")))
+            limits.append(Limit(exact(points[-1]) - uncertainty.at_mean(law), fence=(state, "highest")))
+    return list(dict.fromkeys(limits))
+
+
+def _poles(problem: ReducedProblem, uncertainty: Uncertainty) -> Iterator[Limit]:
+    """A utility such as -1/c is meant for c > 0, unless a constraint on c alone says otherwise."""
+    model, outputs = problem.model, dict(problem.outputs)
+    for power in sp.ordered(model.reward.atoms(sp.Pow)):
+        bounded = any(relation.free_symbols == {power.base} for relation in model.inequalities)
+        if power.base in outputs and power.exp.is_negative and not bounded:
+            yield from map(Limit, uncertainty.in_every_outcome(outputs[power.base]))
+
+
+def _true_roots(problem: ReducedProblem, uncertainty: Uncertainty) -> Iterator[Limit]:
+    """Solving k' = k + sqrt(i) for i also gives a false root where k' < k, so such an equation is checked again."""
+    outputs = dict(problem.outputs)
+    for equation in problem.model.equations:
+        gap = uncertainty.renamed(slack(equation).xreplace(outputs))
+        if gap != 0 and gap.has(*problem.controls) and sp.expand_mul(gap) != 0:
+            gap = uncertainty.at_mean(gap)
+            yield Limit(_EQUAL * _size(gap) - sp.Abs(gap, evaluate=False))
+
+
+def static_controls(symbols: Sequence[sp.Symbol], limits: Sequence[Limit]) -> Iterator[StaticControl]:
+    """Each control with the bounds that the limits linear in it give, whatever the later controls are."""
+    for place, symbol in enumerate(symbols):
+        lows, highs = [-sp.oo], [sp.oo]
+        for gap in (limit.slack for limit in limits if not limit.slack.has(*symbols[place + 1 :])):
+            if (slope := gap.diff(symbol)).is_Rational and slope != 0:
+                (lows if slope > 0 else highs).append(-gap.xreplace({symbol: 0}) / slope)
+        yield StaticControl(symbol, sp.Max(*lows), sp.Min(*highs))
+
+
+def streamlined(problem: GridProblem) -> GridProblem:
+    """The problem without the limits that need no test, and with room for rounding in the others."""
+    enforced = set() if problem.static or problem.reward.has(sp.Piecewise) else _undefined_below_zero(problem.reward)
+    poles = {power.base for power in problem.reward.atoms(sp.Pow) if power.exp.is_negative}
+    limits = []
+    for limit in problem.limits:
+        if (limit.slack in enforced and not limit.strict) or _admits_all(limit, problem.choices):
+            continue
+        if not limit.strict and limit.slack not in poles and (expanded := sp.expand_mul(limit.slack)).is_Add:
+            limit = replace(limit, slack=expanded + sp.Add(*(_ROUNDING * x for x in sp.Add.make_args(_size(expanded)))))
+        limits.append(limit)
+    return replace(problem, limits=tuple(limits))
+
+
+def _admits_all(limit: Limit, choices: Grid) -> bool:
+    if not limit.slack.free_symbols <= set(choices.axes):
+        return False
+    least = numpy_function(limit.slack, list(choices.axes))(*choices.columns().values()).min()
+    return bool(least > 0 if limit.strict else least >= 0)
+
+
+def _undefined_below_zero(reward: sp.Expr) -> set[sp.Expr]:
+    fractional = (power for power in reward.atoms(sp.Pow) if power.exp.is_Rational and not power.exp.is_Integer)
+    return {call.args[0] for call in reward.atoms(sp.log)} | {power.base for power in fractional}
+
+
+def _size(expression: sp.Expr) -> sp.Expr:
+    return sp.Add(*(sp.Abs(term, evaluate=False) for term in sp.Add.make_args(expression)))

@@ -1,0 +1,106 @@
+"""Whether the best choice y rises with the state x, whatever tomorrow's value of each choice is.
+
+By Topkis's theorem it does if the reward has increasing differences and the feasible set ascends. The set ascends if
+each slack moves in opposite directions with x and y; then the rectangle between two crossing feasible pairs is
+feasible too, and r_xy >= 0 on it gives increasing differences.
+
+With a static control n the reward is F(x, y) = max_n r. If r_nn < 0 and only constant bounds on n can bind, F_xy is
+r_xy at a bound and r_xy - r_xn r_yn / r_nn inside, by the envelope theorem.
+"""
+
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+import sympy as sp
+
+from symdp.algebra.signs import is_negative, is_nonnegative, is_nonzero, sign
+from symdp.model.dates import t
+from symdp.model.domain import Domain, implied_bounds
+from symdp.numeric.grid.problem import GridProblem
+from symdp.timing import attempt
+
+_SECONDS = 1.0
+_SMOOTH = (sp.log, sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh, sp.atan)
+
+
+def has_monotone_policy(problem: GridProblem) -> bool:
+    """True only if it is proved, on a box that holds the grids."""
+    if len(problem.states.axes) != 1 or len(problem.choices.axes) != 1 or len(problem.static) > 1:
+        return False
+    (x,), (y,) = problem.states.axes, problem.choices.axes
+    return not problem.laws[0].has(x) and bool(attempt(_SECONDS, lambda: _is_proved(problem, x, y)))
+
+
+def _is_proved(problem: GridProblem, x: sp.Symbol, y: sp.Symbol) -> bool:
+    box, static = _box(problem), [control.symbol for control in problem.static]
+    moving = (x, y, *static)
+    coupled = [term for term in sp.Add.make_args(problem.reward) if term.has(*static) or (term.has(x) and term.has(y))]
+    reward = sp.Add(*coupled)
+    slacks = dict.fromkeys((*(limit.slack for limit in problem.limits), *(b.lhs for b in implied_bounds(reward))))
+    joint = [gap for gap in slacks if sum(map(gap.has, moving)) > 1]
+    if not all(_is_smooth(gap, moving, box) and _opposes(gap, x, y, box) for gap in joint):
+        return False
+    # The reward is continuous up to the boundary wherever it is finite, so the interior decides.
+    inside = box.with_(*(sp.Gt(gap, 0, evaluate=False) for gap in slacks if gap.free_symbols and _is_plain(gap)))
+    if not _is_smooth(reward, moving, inside) or not is_nonnegative(reward.diff(x).diff(y), inside):
+        return False
+    return all(_envelope_holds(reward, x, y, n, slacks=list(slacks), box=box, inside=inside) for n in static)
+
+
+def _envelope_holds(
+    reward: sp.Expr, x: sp.Symbol, y: sp.Symbol, n: sp.Symbol, slacks: list[sp.Expr], box: Domain, inside: Domain
+) -> bool:
+    for gap in (gap for gap in slacks if gap.has(n)):
+        if len(sign(gap.diff(n), box)) > 1 or (gap.has(x, y) and not _repels(reward, gap)):
+            return False
+    slope = reward.diff(n)
+    curvature = slope.diff(n)
+    excess = slope.diff(x) * slope.diff(y) - reward.diff(x).diff(y) * curvature
+    return is_negative(curvature, inside) and is_nonnegative(excess, inside)
+
+
+def _repels(reward: sp.Expr, gap: sp.Expr) -> bool:
+    """Whether the reward is infinitely steep in a slack at zero, so that the slack never binds."""
+    level = sp.Dummy(positive=True)
+    marked = reward.replace(lambda e: (e.is_Pow or isinstance(e, sp.log)) and e.args[0] == gap,
+                            lambda e: e.func(level, *e.args[1:]))  # fmt: skip
+    coefficient, power = marked.diff(level).as_coeff_exponent(level)
+    return bool(coefficient.is_number and coefficient > 0 and power.is_negative)
+
+
+def _opposes(gap: sp.Expr, x: sp.Symbol, y: sp.Symbol, box: Domain) -> bool:
+    along_x, along_y = gap.diff(x), gap.diff(y)
+    return any(is_nonnegative(s * along_x, box) and is_nonnegative(-s * along_y, box) for s in (1, -1))
+
+
+def _is_plain(expression: sp.Expr) -> bool:
+    return all(isinstance(call, _SMOOTH) for call in expression.atoms(sp.Function))
+
+
+def _is_smooth(expression: sp.Expr, moving: tuple[sp.Symbol, ...], domain: Domain) -> bool:
+    """Whether there is no kink, jump or pole in the moving symbols."""
+    for node in sp.preorder_traversal(expression):
+        if node.is_Symbol or node.is_Add or node.is_Mul or isinstance(node, _SMOOTH) or not node.has(*moving):
+            continue
+        if not node.is_Pow or (node.exp.is_Integer and node.exp < 0 and not _keeps_its_sign(node.base, domain)):
+            return False
+        if not node.exp.is_Integer and not is_nonnegative(node.base, domain):
+            return False
+    return True
+
+
+def _keeps_its_sign(base: sp.Expr, domain: Domain) -> bool:
+    return is_nonzero(base, domain) and bool(sign(base, domain).side)
+
+
+def _box(problem: GridProblem) -> Domain:
+    """Short decimal bounds around every grid. Static controls lie strictly within their constant bounds."""
+    relations = [t >= 0]
+    ranges = problem.states.axes | problem.choices.axes | problem.shocks.nodes.axes | problem.shocks.odds
+    for symbol, points in ranges.items():
+        for end, rounding, relation in ((points.min(), ROUND_FLOOR, sp.Ge), (points.max(), ROUND_CEILING, sp.Le)):
+            bound = Context(prec=3, rounding=rounding).create_decimal(repr(float(end)))
+            relations.append(relation(symbol, sp.Rational(*bound.as_integer_ratio()), evaluate=False))
+    for control in problem.static:
+        relations += [r for r in (control.symbol > control.low, control.symbol < control.high)
+                      if r.rhs.is_Rational]  # fmt: skip
+    return Domain().with_(*relations)
