@@ -1,7 +1,7 @@
 """Expectations as weighted sums.
 
 A Gaussian rule with n nodes is exact for polynomials of degree below 2n: Hermite's for a normal shock or the logarithm
-of a lognormal one, Legendre's for a uniform shock and Laguerre's for an exponential one. Finite laws are their own rule.
+of a lognormal one, Legendre's for a uniform shock and Laguerre's for an exponential one. A finite law is exact.
 """
 
 from collections.abc import Sequence

@@ -1,0 +1,233 @@
+"""Compare the formulas for a Bellman problem with a numerical solution that never sees them.
+
+A difference refutes a formula if it exceeds a multiple of the numerical method's measured error. Agreement confirms it
+only where that tolerance is small enough to have shown a mistake. A draw at which neither happens is passed over.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symdp.algebra.reduction import reduce_problem
+from symdp.checking.claims import Claim, State
+from symdp.checking.draws import Draw
+from symdp.checking.residuals import Residual, bellman_residual, constraint_residuals
+from symdp.errors import NoClosedFormError
+from symdp.model.comparison import Comparison, Evidence
+from symdp.model.dates import by_name, t
+from symdp.model.evaluation import evaluate, evaluate_complex
+from symdp.model.problems import BellmanModel
+from symdp.model.reduced import ReducedProblem
+from symdp.model.shocks import Moments
+from symdp.model.solution import Solution
+from symdp.numeric.bellman.decisions import Question, estimates
+from symdp.numeric.bellman.paths import Estimate
+from symdp.numeric.bellman.stages import NumericalObstacle, number, stage_of
+
+_DRAWS = 3
+_TRIES = 9
+_LOOKS = 60
+_MARGIN = 5  # times the measured error
+_ROUNDING = 1e-7
+_SHARP, _USABLE = 4e-4, 4e-3  # tolerances that show an error of 0.1% and of 1%
+_NEGLIGIBLE = 1e-3
+
+
+@dataclass(frozen=True)
+class _Task:
+    """Formulas that should solve `problem` at `date`, or its first decision when the value of `afterwards` follows."""
+
+    problem: ReducedProblem
+    formulas: Mapping[str, sp.Expr]
+    conditions: tuple[sp.Basic, ...]
+    date: sp.Expr
+    afterwards: ReducedProblem | None = None
+
+
+@dataclass
+class _Finding:
+    """What one draw showed. `sharpness` is the relative tolerance that was reached in every formula and regime."""
+
+    method: str = ""
+    residuals: list[Residual] = field(default_factory=list)
+    sharpness: float = np.inf
+    obstacle: str = "the numerical solution is not accurate enough to tell"
+
+    @property
+    def refutes(self) -> bool:
+        return any(not error <= tolerance for _, error, tolerance in self.residuals)
+
+
+def compare(solution: Solution, draws: Iterator[Draw]) -> Evidence:
+    """The evidence for the result of solve, iterate, evaluate or improve, from several of the `draws`."""
+    try:
+        tasks = _tasks(solution)
+    except (NumericalObstacle, NoClosedFormError) as obstacle:
+        return Evidence("none", obstacle=str(obstacle))
+    pool = list(islice(draws, _LOOKS if solution.model.shocks else _TRIES))
+    found = [_evidence(task, pool) for task in tasks]
+    comparisons = tuple(comparison for evidence in found for comparison in evidence.comparisons)
+    return Evidence(found[0].method, comparisons, next((e.obstacle for e in found if e.obstacle), ""))
+
+
+def _tasks(solution: Solution) -> list[_Task]:
+    model: Any = solution.model
+    options: Mapping[str, Any] = solution.options
+    if solution.verb == "iterate":
+        model = replace(model, periods=sp.S(options["n"]), terminal=sp.S(options.get("start", 0)), given=())
+    problem = reduce_problem(model)
+    task = _Task(problem, _explicit(problem, solution.formulas), solution.conditions, sp.S(options.get("date", 0)))
+    if solution.verb == "evaluate":
+        return [replace(task, problem=_following(problem, options["policy"]))]
+    if solution.verb == "improve":
+        policy = {name: formula for name, formula in task.formulas.items() if name != "V"}
+        tasks = [replace(task, formulas=policy, afterwards=_following(problem, options["policy"]))]
+        if "V" in task.formulas:
+            tasks.append(replace(task, problem=_following(problem, policy), formulas={"V": task.formulas["V"]}))
+        return tasks
+    return [task]
+
+
+def _explicit(problem: ReducedProblem, formulas: Mapping[str, sp.Expr]) -> dict[str, sp.Expr]:
+    """The formulas in terms of the states, where one was written with the help of another."""
+    outputs = {x.name: x for x, _ in problem.outputs}
+    found = {name: sp.S(formula) for name, formula in formulas.items() if formula != sp.Symbol(name)}
+    for _ in found:
+        others = {outputs[name]: formula for name, formula in found.items() if name in outputs}
+        found = {name: formula.xreplace(others) for name, formula in found.items()}
+    known = {*problem.states, *stage_of(problem).drawn}
+    for name, formula in found.items():
+        if name != "V" and name not in outputs:
+            raise NumericalObstacle(f"{name} is neither the value nor something that today's choice determines")
+        if stray := by_name(x for x in formula.free_symbols - known if problem.model.is_variable(x)):
+            raise NumericalObstacle(f"the formula for {name} holds {stray[0]}, which is not a state")
+    if not found:
+        raise NumericalObstacle("there is no formula to test")
+    return found
+
+
+def _following(problem: ReducedProblem, policy: Mapping[str, sp.Expr]) -> ReducedProblem:
+    """The problem with nothing left to choose. Entries of `policy` beyond those that settle the controls are unused."""
+    model, free = problem.model, tuple(x for x, _ in problem.outputs if x.name in policy)
+    general = reduce_problem(model, free)
+    if missing := [x for x in general.controls if x.name not in policy]:
+        raise NumericalObstacle(f"the policy does not say how {missing[0]} is chosen")
+    rule = {x: sp.S(policy[x.name]) for x in general.controls}
+    return replace(
+        general,
+        controls=(),
+        reward=general.reward.xreplace(rule),
+        transition=tuple(law.xreplace(rule) for law in general.transition),
+        outputs=tuple((x, formula.xreplace(rule)) for x, formula in general.outputs),
+        constraints=(),
+    )
+
+
+def _evidence(task: _Task, draws: list[Draw]) -> Evidence:
+    """Test at draws until enough of them are sharp, or one refutes."""
+    variants = (False, True) if any(isinstance(s.law, Moments) for s in task.problem.model.shocks) else (False,)
+    method, obstacle = "none", "no values of the parameters were found that meet the assumptions and conditions"
+    comparisons: list[Comparison] = []
+    tried = sharp = 0
+    for seed, draw in enumerate(draws):
+        findings = [_test(task, draw, skewed, seed) for skewed in variants]
+        if not any(finding.method for finding in findings):
+            obstacle = obstacle if tried else findings[0].obstacle
+            continue
+        refuted, sharpness = any(f.refutes for f in findings), max(f.sharpness for f in findings)
+        if refuted or sharpness <= _USABLE:
+            method, numbers = findings[0].method, {x.name: float(value) for x, value in draw.items()}
+            comparisons += [Comparison(name, numbers, *rest) for f in findings for name, *rest in f.residuals]
+        obstacle = max(findings, key=lambda f: f.sharpness).obstacle
+        tried, sharp = tried + 1, sharp + (sharpness <= _SHARP)
+        if refuted or sharp == _DRAWS or tried == _TRIES:
+            break
+    return Evidence(method, tuple(comparisons), "" if comparisons else obstacle)
+
+
+def _test(task: _Task, draw: Draw, skewed: bool, seed: int) -> _Finding:
+    """One draw. The finding has no method if there was nothing to solve."""
+    model, finding = task.problem.model, _Finding()
+    assert isinstance(model, BellmanModel)
+    try:
+        claim = Claim(task.problem, task.formulas, task.conditions, draw, skewed)
+        date = round(number(task.date, draw))
+        periods = None if model.periods is None else round(number(model.periods, draw)) - date
+        if periods is not None and periods < 1:
+            raise NumericalObstacle("no decision is left at that date")
+        points = claim.test_points((date,) if periods or claim.stage.is_stationary else (0, 1, 3), seed)
+        if not points:
+            raise NumericalObstacle("no state was found that meets the conditions")
+        finding.method = "the Bellman equation in 50 digits"
+        if periods is None and task.afterwards is None:
+            finding.residuals = [residual for point in points[:3] for residual in bellman_residual(claim, point)]
+        identities = finding.residuals
+        for estimate in estimates(_question(task, claim, points, periods)):
+            residuals, sharpness = _judge(claim, points, estimate)
+            attempt = _Finding(estimate.method, [*residuals, *identities], sharpness)
+            if attempt.refutes or sharpness < finding.sharpness:
+                finding = attempt
+            if finding.refutes or finding.sharpness <= _SHARP:
+                break
+    except NumericalObstacle as obstacle:
+        finding.obstacle = str(obstacle)
+    return finding
+
+
+def _question(task: _Task, claim: Claim, points: list[State], periods: int | None) -> Question:
+    stage = claim.stage
+
+    def table(rows: list[State], symbols: tuple[sp.Symbol, ...]) -> Any:
+        return np.array([[float(row[x]) for x in symbols] for row in rows]).reshape(len(rows), len(symbols))
+
+    return Question(
+        problem=task.problem,
+        values=claim.draw,
+        stocks=table(points, stage.stocks),
+        seen=table(points, stage.seen),
+        drawn=table(points, stage.drawn),
+        dates=table(points, (t,))[:, 0],
+        periods=periods,
+        grid=table(claim.grid(int(points[0][t])), stage.stocks),
+        skewed=claim.skewed,
+        afterwards=task.afterwards,
+    )
+
+
+def _judge(claim: Claim, points: list[State], estimate: Estimate) -> tuple[list[Residual], float]:
+    """Each formula's worst disagreement, and the relative tolerance that was reached in all of them."""
+    residuals, sharpness = [], 0.0
+    regimes = [claim.regime(point) for point in points]
+    for name, formula in claim.formulas.items():
+        found, claimed = estimate.values[name], np.array([_value(formula, point) for point in points])
+        size = np.abs(found)
+        error = estimate.errors[name] + np.where(estimate.leeway.get(name, 0) > 1e-3 * (size + 1), np.inf, 0)
+        typical = np.median(size[np.isfinite(size)]) if np.isfinite(size).any() else 0
+        tolerance = _MARGIN * error + _ROUNDING * (size + min(typical, 1) + 1e-2 * (name != "V")) + 1e-300
+        # A quantity that cannot be told from 0 is measured in absolute terms.
+        unit = np.where((size <= tolerance) & (tolerance < _NEGLIGIBLE), _NEGLIGIBLE / _SHARP, size)
+        with np.errstate(all="ignore"):
+            gap, tolerance = np.abs(claimed - found) / unit, tolerance / unit
+        reached = np.where(np.isnan(gap + tolerance), np.inf, tolerance)
+        wrong = (reached < 0.1) & (gap > np.where(reached <= _USABLE, 1, 10) * reached)
+        by_regime = [reached[[regime == own for own in regimes]].min() for regime in dict.fromkeys(regimes)]
+        sharpness = max(sharpness, *by_regime, np.sort(reached)[min(2, len(points) - 1)])
+        counted = wrong if wrong.any() else (reached <= _USABLE)
+        if counted.any():
+            worst = np.where(counted, gap / reached, -1).argmax()
+            residuals.append((name, float(gap[worst]), float(tolerance[worst])))
+    solved = [point for point, value in zip(points, estimate.values["V"], strict=True) if np.isfinite(value)]
+    broken = [residual for point in solved for residual in constraint_residuals(claim, point)]
+    return [*residuals, *sorted(broken)[-1:]], float(sharpness)
+
+
+def _value(formula: sp.Expr, point: State) -> float:
+    """NaN where the formula divides by 0, which a draw may cause by chance, and infinite where it is not real."""
+    value = evaluate(formula, point)
+    if value is None:
+        return np.nan if evaluate_complex(formula, point) is None else np.inf
+    return float(value)

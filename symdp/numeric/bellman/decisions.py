@@ -1,0 +1,134 @@
+"""The value and the first decision of a Bellman problem at given states, by whichever methods suit it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from symdp.model.reduced import ReducedProblem
+from symdp.model.shocks import Finite, Markov
+from symdp.numeric.bellman.fitting import Fitted, endless_value, finite_value, program_before
+from symdp.numeric.bellman.forms import spans
+from symdp.numeric.bellman.interior_point import Optimum, maximize
+from symdp.numeric.bellman.paths import COARSE, FINE, Estimate, finite_optima, optimal_paths
+from symdp.numeric.bellman.stages import NumericalObstacle, Values, stage_of
+from symdp.numeric.bellman.trees import Economy
+from symdp.numeric.quadrature import Array
+
+_SMALL_TREE, _LARGE_TREE = 200, 3000  # leaves
+_MOST_OUTCOMES = 130
+_LONGEST_INDUCTION = 200
+
+
+@dataclass(frozen=True)
+class Question:
+    """Where to solve `problem`: at rows of `stocks` and of shocks `seen` at `dates`, with `periods` decisions left.
+
+    Results that depend on tomorrow's shocks are reported for the rows of `drawn`. `grid` has more rows of stocks, for
+    fitting. If `afterwards` is given, its value follows the first decision in place of the problem's own.
+    """
+
+    problem: ReducedProblem
+    values: Values
+    stocks: Array
+    seen: Array
+    drawn: Array
+    dates: Array
+    periods: int | None
+    grid: Array
+    skewed: bool = False
+    afterwards: ReducedProblem | None = None
+
+    def economy(self, order: int, problem: ReducedProblem | None = None) -> Economy:
+        return Economy(stage_of(problem or self.problem), self.values, order, self.skewed)
+
+
+def estimates(question: Question) -> Iterator[Estimate]:
+    """Answers by one method after another, the quickest first. Take them until one is accurate enough.
+
+    Raises NumericalObstacle at the end if a method failed.
+    """
+    failure = None
+    for method, orders in _methods(question):
+        try:
+            with np.errstate(all="ignore"):
+                found = method(question, *orders)
+        except NumericalObstacle as obstacle:
+            failure = obstacle
+        else:
+            yield found
+    if failure is not None:
+        raise failure
+
+
+def _methods(question: Question) -> Iterator[tuple]:
+    shocks, periods = question.problem.model.shocks, question.periods
+    if not shocks and question.afterwards is None:
+        yield _by_paths, ()
+        if periods is None and stage_of(question.problem).is_stationary:
+            yield _by_fitting, (1, 1)
+        return
+    continuous = sum(not isinstance(shock.law, Finite | Markov) for shock in shocks)
+    rules = {0: [(1, 1)], 1: [(5, 7), (11, 15), (25, 35)], 2: [(3, 5), (7, 9)]}.get(continuous, [(2, 3), (4, 5)])
+    for orders in rules:
+        outcomes = len(question.economy(orders[1]).outcomes)
+        if outcomes > _MOST_OUTCOMES:
+            return
+        leaves = np.inf if periods is None or question.afterwards else outcomes**periods
+        if leaves > _SMALL_TREE and (periods or 0) <= _LONGEST_INDUCTION:
+            yield _by_fitting, orders
+        if leaves <= _LARGE_TREE:
+            yield _by_tree, orders
+
+
+def _by_paths(question: Question) -> Estimate:
+    found = optimal_paths(question.problem, question.values, question.stocks, question.periods, date=question.dates)
+    values, errors = ({name: x.reshape(-1) for name, x in part.items()} for part in (found.values, found.errors))
+    return replace(found, values=values, errors=errors)
+
+
+def _by_tree(question: Question, *orders: int) -> Estimate:
+    assert question.periods is not None
+    economies = [question.economy(order) for order in sorted(set(orders))]
+    optima = [finite_optima(e, question.stocks, question.seen, question.periods, question.dates) for e in economies]
+    method = "every history of the shocks, by quadrature, optimised from a grid of states"
+    return _estimate(question, optima[0][0], optima[-1][1], 0, method)
+
+
+def _by_fitting(question: Question, *orders: int) -> Estimate:
+    optima, later = [], None
+    for order, barrier in zip(orders, (COARSE, FINE), strict=True):
+        if later is None or order != orders[0]:
+            later = _value_tomorrow(question, question.economy(order, question.afterwards), later)
+        program = program_before(question.economy(order), later.form, question.seen, question.dates)
+        optima.append(maximize(program, program.first_plan(question.stocks), barrier))
+    assert later is not None
+    by = ", with expectations by quadrature" if question.problem.model.shocks else ""
+    return _estimate(question, optima[0], optima[1], later.error, f"fitted value iteration on a grid of states{by}")
+
+
+def _value_tomorrow(question: Question, economy: Economy, coarser: Fitted | None) -> Fitted:
+    if question.periods is not None:
+        return finite_value(economy, question.grid, question.periods - 1, int(question.dates[0]) + 1)
+    same_shape = coarser is not None and len(coarser.form.table) == len(economy.situations)
+    return endless_value(economy, question.grid, coarser.form if coarser and same_shape else None)
+
+
+def _estimate(question: Question, coarse: Optimum, fine: Optimum, misfit: float, method: str) -> Estimate:
+    """`misfit` is the error in tomorrow's value, as a share of the value at stake."""
+    stage = stage_of(question.problem)
+    data = [*question.seen.T, *question.drawn.T, question.dates, *stage.numbers(question.values), 0]
+
+    def readings(optimum: Optimum) -> Array:
+        outputs = stage.outputs.values(np.concatenate([optimum.plan.controls[0], question.stocks], axis=1), data)
+        return np.where(optimum.solved, [stage.problem.model.sense * optimum.value, *outputs.T], np.nan)
+
+    found = readings(fine)
+    stake = (np.abs(fine.plan.costates[0]) * spans(question.stocks)).sum(axis=1)
+    sizes = np.abs(found) + np.array([stake, *(fine.leeway.T / np.sqrt(FINE))])
+    errors = np.abs(found - readings(coarse)) + 3 * misfit * sizes
+    names = ("V", *stage.names)
+    values, errors, leeway = (
+        dict(zip(names, rows, strict=True)) for rows in (found, errors, [0 * stake, *fine.leeway.T])
+    )
+    return Estimate(values, errors, leeway, method)

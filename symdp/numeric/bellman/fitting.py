@@ -1,0 +1,211 @@
+"""Fitted value iteration, for problems with shocks and for those whose paths settle too slowly to follow.
+
+Each step maximises at every point of a grid, with the expectation by quadrature, and fits a form to the result. An
+endless problem starts from its last period, like its truncations, and takes implicit steps of growing length along the
+same iteration. These become Howard's steps near the end, but are drawn only to a fixed point that attracts plain
+iteration. The error is the Bellman residual where the grid's states lead, over one minus the rate of convergence.
+"""
+
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from symdp.numeric.bellman.forms import Form, Sample, Symbols, fit, inverse, spans
+from symdp.numeric.bellman.interior_point import Optimum, maximize
+from symdp.numeric.bellman.paths import FINE, ROUGH, ponzi_stocks
+from symdp.numeric.bellman.programs import Program
+from symdp.numeric.bellman.stages import Ending, NumericalObstacle, Stage, stated_ending
+from symdp.numeric.bellman.trees import Economy
+from symdp.numeric.quadrature import Array
+
+_STEPS = 70
+_PATIENCE = 12
+_PLAIN_STEPS = 2
+_CONVERGED = 1e-9
+_LOOK_AHEAD = (1, 4, 16, 64)
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A value function, with its error as a share of the value at stake."""
+
+    form: Form
+    error: float
+
+
+@dataclass(frozen=True)
+class _Step:
+    """One application of the Bellman operator on a grid, in every situation."""
+
+    program: Program
+    optimum: Optimum
+    sample: Sample
+
+    @property
+    def following(self) -> Array:
+        """Tomorrow's stocks, by outcome, situation and point."""
+        return self.optimum.plan.stocks[1:].reshape(-1, *self.sample.stocks.shape)
+
+    def by_outcome(self, rows: Array) -> Array:
+        return rows.reshape(-1, *self.sample.value.shape)
+
+    def fitted(self) -> tuple[Form, float]:
+        known = self.sample.weight > 0
+        if known.sum(axis=1).min() < 4 + 2 * self.sample.stocks.shape[-1]:
+            raise NumericalObstacle("too few states of the grid have a best choice")
+        stage = self.program.stage
+        reached = self.following[:, known].reshape(-1, len(stage.stocks))
+        # A last period may leave nothing, and rounding may make that negative.
+        positive = (self.sample.stocks[known] > 0).all(axis=0) & (reached > -1e-6).all(axis=0)
+        return fit(self.sample, stage.stocks, positive)
+
+    def residual(self, form: Form) -> Array:
+        """How far the step is from `form`, as a share of the value at stake."""
+        old = form.expansion(self.sample.stocks, np.arange(len(form.table))[:, None])[..., 0]
+        return np.where(self.sample.weight > 0, np.abs(self.sample.value - old) * self.sample.weight, 0)
+
+
+def program_before(economy: Economy, later: Form | Ending, seen: Array, date: object) -> Program:
+    """One decision, followed by a fitted value or by the end of the horizon."""
+    tree = economy.tree(seen, 1, date)
+    if isinstance(later, Ending):
+        return Program(tree, later)
+    return Program(tree, _ending(economy.stage, later.expression, later.coefficients), later.table)
+
+
+def finite_value(economy: Economy, grid: Array, periods: int, date: int) -> Fitted:
+    """The value at `date` with `periods` decisions left, by backward induction."""
+    last = date + periods - 1
+    for closed in (False, True) if economy.stage.inherited.any() else (True,):
+        later: Form | Ending = stated_ending(economy.stage, economy.values, date + periods, closed)
+        step = _apply(economy, later, grid, last)
+        if step.optimum.solved.any():
+            break
+    form, error = step.fitted()
+    for today in range(last - 1, date - 1, -1):
+        later, step = form, _apply(economy, form, grid, today, step)
+        form, misfit = step.fitted()
+        error += misfit
+    return Fitted(form, error + _residual_ahead(economy, step, later, form, date))
+
+
+def endless_value(economy: Economy, grid: Array, start: Form | None = None) -> Fitted:
+    """The value of the endless problem. `start` may be that of the same problem under a coarser quadrature."""
+    if not economy.stage.is_stationary:
+        raise NumericalObstacle("an endless problem with shocks cannot depend on t")
+    form = start or _last_period(economy, grid).fitted()[0]
+    step = _apply(economy, form, grid, 0)
+    length, least, waited = 1.0 if start is None else 1e6, np.inf, 0
+    for count in range(_STEPS):
+        residual = step.residual(form).max()
+        plain, misfit = step.fitted()
+        least, waited = (residual, 0) if residual < 0.9 * least else (least, waited + 1)
+        if residual < max(_CONVERGED, 2 * misfit if count > 8 else 0) or (waited > _PATIENCE and misfit > 1e-5):
+            break
+        if count >= _PLAIN_STEPS or start is not None:
+            bold = _implicit_step(economy, step, plain, length)[0]
+            trial = _apply(economy, bold, grid, 0, step)
+            if (
+                trial.optimum.solved.sum() >= 0.8 * step.optimum.solved.sum()
+                and trial.residual(bold).max() < 3 * residual
+            ):
+                form, step, length = bold, trial, 4 * length
+                continue
+            length = min(length / 8, 4)
+        form, step = plain, _apply(economy, plain, grid, 0, step)
+    rate = _implicit_step(economy, step, form, length)[1]
+    residual = max(step.residual(form).max(), _residual_ahead(economy, step, form, form, 0))
+    if residual > 1e-12 and not rate < 1:
+        raise NumericalObstacle("value iteration does not converge, so the value may be infinite")
+    return Fitted(form, residual / max(1 - rate, 1e-4))
+
+
+def _last_period(economy: Economy, grid: Array) -> _Step:
+    """Nothing is left over. Where luck decides what a stock comes to, it is repaid under average luck."""
+    repaid = ponzi_stocks(economy, grid, np.repeat(economy.situations[:1], len(grid), axis=0))
+    ending = Ending(economy.stage, sp.S.Zero, zero=repaid)
+    step = _apply(economy, ending, grid, 0)
+    if repaid and step.optimum.solved.mean() < 0.3:
+        calm = copy(economy)
+        chances = economy.probabilities(economy.situations).mean(axis=0)
+        calm.outcomes = np.broadcast_to(chances @ economy.outcomes, economy.outcomes.shape)
+        return _apply(calm, ending, grid, 0)
+    return step
+
+
+def _apply(economy: Economy, later: Form | Ending, grid: Array, date: int, near: _Step | None = None) -> _Step:
+    shape = (len(economy.situations), len(grid))
+    stocks = np.tile(grid, (shape[0], 1))
+    program = program_before(economy, later, np.repeat(economy.situations, len(grid), axis=0), date)
+    plan = program.first_plan(stocks)
+    if near is not None:
+        old = near.optimum.plan
+        real = program.is_real(program.values(program.points(old.controls, old.stocks), ROUGH)).all(axis=0)
+        warm = (real & near.optimum.solved & (near.program.tree.weight.shape == program.tree.weight.shape))[:, None]
+        warm = warm & isinstance(later, Form) & (not near.program.ending.equal.any())
+        plan = replace(
+            plan, controls=np.where(warm, old.controls, plan.controls), stocks=np.where(warm, old.stocks, plan.stocks)
+        )
+    optimum = maximize(program, plan, FINE)
+    slope = optimum.plan.costates[0]
+    stake = (np.abs(slope) * spans(stocks)).sum(axis=-1) + 0.01 * np.abs(optimum.value)
+    stake = (
+        stake + 1e-3 * np.median(stake[optimum.solved]) + 1e-2 * optimum.plan.unit if optimum.solved.any() else stake
+    )
+    sample = Sample(
+        stocks=stocks.reshape(*shape, grid.shape[1]),
+        value=np.where(optimum.solved, optimum.value, 0).reshape(shape),
+        slope=np.where(optimum.solved[:, None], slope, 0).reshape(*shape, grid.shape[1]),
+        bend=optimum.curvature.reshape(*shape, *optimum.curvature.shape[1:]),
+        weight=np.where(optimum.solved, 1 / stake, 0).reshape(shape),
+    )
+    return _Step(program, optimum, sample)
+
+
+def _implicit_step(economy: Economy, step: _Step, form: Form, length: float) -> tuple[Form, float]:
+    """About `length` iterations at once under the step's policy, and the rate at which they converge."""
+    program, plan, situations = step.program, step.optimum.plan, np.arange(len(form.table))
+    tree = program.tree
+    reward = step.by_outcome(program.values(program.points(plan.controls, plan.stocks), 0)[: tree.edges, :, 0])
+    chance, arrival = step.by_outcome(tree.chance), economy.leads_to[step.by_outcome(tree.outcome)]
+    today = form.expansion(step.sample.stocks, situations[:, None], form.coefficients)
+    tomorrow = economy.discount * chance[..., None] * form.expansion(step.following, arrival, form.coefficients)
+    gap = (chance * reward + tomorrow[..., 0]).sum(axis=0) - today[..., 0]
+    usable = np.isfinite(gap) & np.isfinite(tomorrow).all(axis=(0, -1)) & (step.sample.weight > 0)
+    weight = np.where(usable, step.sample.weight, 0)[..., None]
+    project = inverse(today[..., 1:] * weight)
+    onward = np.einsum("ojmp,ojmk->jmkp", np.nan_to_num(tomorrow[..., 1:]), arrival[..., None] == situations)
+    operator = (project @ (onward.reshape(*gap.shape, -1) * weight)).reshape(form.table.size, -1)
+    push = (project @ (np.nan_to_num(gap)[..., None] * weight)).reshape(-1)
+    if not (np.isfinite(operator).all() and np.isfinite(push).all()):
+        return form, np.inf
+    rate = float(np.abs(np.linalg.eigvals(operator)).max())
+    damping = 1 + max(1 / length, 2 * (rate - 1))
+    change = np.linalg.solve(damping * np.eye(len(push)) - operator, push)
+    return replace(form, table=form.table + change.reshape(form.table.shape)), rate
+
+
+def _residual_ahead(economy: Economy, step: _Step, later: Form | Ending, form: Form, date: int) -> float:
+    """The residual where the grid's states are heading, since a constraint may bind there and not on the grid."""
+    known = np.argwhere(step.sample.weight > 0)
+    situation, point = known[:: max(len(known) // 6, 1)].T
+    today = step.sample.stocks[situation, point]
+    tomorrow = step.following[[0, -1]][:, situation, point]
+    usual = (step.by_outcome(step.program.tree.chance)[..., None] * step.following).sum(axis=0)[situation, point]
+    ahead = [periods for periods in _LOOK_AHEAD[1:] if economy.discount**periods > 1e-4]
+    probes = [*tomorrow, *(today + periods * (usual - today) for periods in ahead)]
+    probes += [today * np.clip(np.abs(usual / today) ** periods, 1e-3, 1e3) for periods in ahead]
+    grid = np.concatenate(probes)
+    grid = grid[economy.stage.admits(grid, economy.parameters)]
+    if not len(grid):
+        return 0.0
+    residual = _apply(economy, later, grid, date).residual(form)
+    return float(np.where(np.isnan(residual), 0, residual).max())
+
+
+@lru_cache(maxsize=64)
+def _ending(stage: Stage, expression: sp.Expr, coefficients: Symbols) -> Ending:
+    return Ending(stage, expression, coefficients=coefficients)
