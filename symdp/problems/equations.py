@@ -1,15 +1,17 @@
 """Difference and differential equations."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import sympy as sp
 
+from symdp.errors import InputError
 from symdp.model.dates import Time
-from symdp.problems.problem import Problem, Statements
+from symdp.problems.problem import Formulas, Problem, Statements
 from symdp.problems.reports import Steps
 from symdp.problems.result import Result
-from symdp.timing import DEFAULT_TIME_LIMIT
+from symdp.problems.stability import Stability
+from symdp.timing import DEFAULT_TIME_LIMIT, within
 
 if TYPE_CHECKING:
     from symdp.model.problems import SystemModel  # noqa: F401
@@ -44,6 +46,69 @@ class Equations(Problem["SystemModel"]):
         from symdp.systems.closed_form import solve_equations
 
         return self._solved(lambda: solve_equations(self._model), time_limit)
+
+    def steady_states(self, *, time_limit: float | None = DEFAULT_TIME_LIMIT) -> list[Result]:
+        """One result for each real steady state in the domain. With shocks, these are the deterministic ones.
+
+        >>> [state["x"] for state in DifferentialEquation("x' = x^2 - 4").steady_states()]
+        [-2, 2]
+        """
+        from symdp.systems.steady_states import steady_states
+
+        return [Result(state) for state in within(time_limit, lambda: steady_states(self._model))]
+
+    def stability(self, at: Formulas | None = None, *, time_limit: float | None = DEFAULT_TIME_LIMIT) -> Stability:
+        """The roots at the steady state, and what they imply. `at` picks among several steady states.
+
+        >>> DifferentialEquation("x' = x^2 - 4").stability(at={"x": -2}).kind
+        'stable'
+        """
+        from symdp.systems.stability import analyse_stability
+
+        return Stability(within(time_limit, lambda: analyse_stability(self._model, self._point(at))), time_limit)
+
+    def linearize(
+        self, log: bool = False, at: Formulas | None = None, *, time_limit: float | None = DEFAULT_TIME_LIMIT
+    ) -> Self:
+        """The linear system in deviations from the steady state, under the same names.
+
+        With `log` they are deviations of logarithms, but a variable whose steady state is 0 stays in levels.
+
+        >>> DifferenceEquation("k' = s k^alpha", assume="s > 0, 0 < alpha < 1").linearize(log=True).equations
+        [Eq(k', alpha*k)]
+        """
+        from symdp.systems.linearization import linearize
+
+        if not isinstance(log, bool):
+            raise InputError(f"log must be True or False, not {log!r}. To pick a steady state, write at=...")
+        return self._of(within(time_limit, lambda: linearize(self._model, log, self._point(at))))
+
+    def rule(
+        self,
+        states: Statements | None = None,
+        guess: Formulas | None = None,
+        *,
+        time_limit: float | None = DEFAULT_TIME_LIMIT,
+    ) -> Result:
+        """The solution without a bubble: the other variables and the next states, as functions of the `states`.
+
+        `guess` is a form for the rule, whose new names are the unknown coefficients.
+
+        >>> DifferenceEquation(["x' = x + 3y", "y' = x/2 + y/2"]).rule(states="x")["y"]
+        -x/2
+        """
+        from symdp.notation.answers import read_formulas, read_names
+        from symdp.systems.rules import find_rule
+
+        named = None if states is None else read_names(self._model, states)
+        forms = {} if guess is None else read_formulas(self._model, guess, new_names=True)
+        trial = {sp.Symbol(name): form for name, form in forms.items()}
+        return self._solved(lambda: find_rule(self._model, named, trial), time_limit)
+
+    def _point(self, at: Formulas | None) -> dict[sp.Symbol, sp.Expr]:
+        from symdp.notation.answers import read_values
+
+        return {} if at is None else read_values(self._model, dict(at) if isinstance(at, Result) else at)
 
 
 class DifferenceEquation(Equations):

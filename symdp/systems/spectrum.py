@@ -1,0 +1,197 @@
+"""Where the eigenvalues of a matrix lie, told from the factors of its characteristic polynomial.
+
+With symbolic coefficients no root is computed. The conditions for a given number of stable roots are inequalities in
+the coefficients: Routh and Hurwitz's in continuous time, and in discrete time Jury's, which are the same after the map
+(1 + s)/(1 - s) takes the left half-plane to the unit disc.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import sympy as sp
+
+from symdp.algebra.conditions import essential
+from symdp.algebra.signs import decide, is_negative, is_positive, sign
+from symdp.algebra.terms import factored
+from symdp.algebra.tidy import size, tidy
+from symdp.algebra.zero import is_zero
+from symdp.model.domain import Domain
+from symdp.model.evaluation import evaluate, mp
+from symdp.systems.clock import Clock
+from symdp.systems.roots import characteristic
+
+Census = tuple[int, int, int]  # how many roots are stable, on the boundary, and explosive
+
+_EXACT_ZERO, _ROUNDED_ZERO = 1e-30, 1e-9
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A monic irreducible factor, highest coefficient first. A `rounded` one comes from numbers that were not exact."""
+
+    coefficients: tuple[sp.Expr, ...]
+    multiplicity: int
+    clock: Clock
+    domain: Domain
+    rounded: bool = False
+
+    @property
+    def degree(self) -> int:
+        return len(self.coefficients) - 1
+
+    @property
+    def is_numeric(self) -> bool:
+        return all(coefficient.is_number for coefficient in self.coefficients)
+
+    def at(self, x: Any) -> Any:
+        return sum(coefficient * x**power for power, coefficient in enumerate(reversed(self.coefficients)))
+
+    @cached_property
+    def numbers(self) -> list[Any]:
+        """The roots of a numeric factor in 50 digits, the most stable first."""
+        roots = mp.polyroots([evaluate(c, {}) for c in self.coefficients], maxsteps=2000, extraprec=400)
+        return sorted(roots, key=lambda root: (float(self.growth(root)), -mp.im(root)))
+
+    def relative_to(self, root: sp.Expr) -> "Factor":
+        """The factor whose roots are stable exactly where this one's modes grow more slowly than that of `root`."""
+        x = sp.Dummy()
+        moved = self.at(root * x) / root**self.degree if self.clock.discrete else self.at(root + x)
+        slopes = (moved.diff(x, n).xreplace({x: 0}) / sp.factorial(n) for n in range(self.degree, -1, -1))
+        return replace(self, coefficients=tuple(slopes))
+
+    def growth(self, root: Any) -> Any:
+        """The logarithm of a mode's growth, to first order: negative for a stable root and zero on the boundary."""
+        rate = abs(root) - 1 if self.clock.discrete else mp.re(root)
+        return rate if abs(rate) > (_ROUNDED_ZERO if self.rounded else _EXACT_ZERO) else 0
+
+    @cached_property
+    def census(self) -> Census | None:
+        """Where the roots lie, if that is proved to be the same throughout the domain."""
+        if self.is_numeric:
+            rates = [self.growth(root) for root in self.numbers]
+            return sum(r < 0 for r in rates), sum(r == 0 for r in rates), sum(r > 0 for r in rates)
+        if self.degree == 2 and self._circles():
+            return 0, 2, 0
+        for count in range(self.degree + 1):
+            if any(all(decide(test, self.domain) for test in case) for case in self._cases(count)):
+                return count, 0, self.degree - count
+        return None
+
+    def when(self, count: int) -> sp.Basic:
+        """The condition for `count` stable roots, with all the others explosive."""
+        if self.census is not None:
+            return sp.S(self.census == (count, 0, self.degree - count))
+        return sp.Or(*(sp.And(*essential(case, self.domain)) for case in self._cases(count)))
+
+    def tests(self, count: int) -> list[sp.Basic]:
+        """The inequalities that prove that `count` roots are stable, or else those of the first case."""
+        cases = self._cases(count)
+        return next((case for case in cases if all(decide(test, self.domain) for test in case)), cases[0])
+
+    def _circles(self) -> bool:
+        _, b, c = self.coefficients
+        return is_zero(c - 1 if self.clock.discrete else b, self.domain) and is_negative(b**2 - 4 * c, self.domain)
+
+    def _cases(self, count: int) -> list[list[sp.Basic]]:
+        """Alternatives, each a list of inequalities."""
+        if self.degree == 1:
+            root = -self.coefficients[1]
+            side = sign(root, self.domain).side
+            gap = root if not self.clock.discrete else (side * root if side else sp.Abs(root)) - 1
+            return [[_positive(-gap if count else gap)]]
+        if self.degree == 2 and self.clock.discrete:
+            right, left, determinant = _positive(self.at(1)), _positive(self.at(-1)), self.coefficients[2]
+            not_right, not_left = _positive(-self.at(1)), _positive(-self.at(-1))
+            return [
+                [[right, left, _positive(determinant - 1)], [not_right, not_left]],
+                [[not_right, left], [right, not_left]],
+                [[right, left, _positive(1 - determinant)]],
+            ][count]
+        if not self.clock.discrete:
+            return _hurwitz_cases(self.coefficients, self.degree - count)
+        s = sp.Dummy()
+        weights = [sp.Poly((1 + s) ** (self.degree - i) * (1 - s) ** i, s).all_coeffs() for i in range(self.degree + 1)]
+        mapped = list(sp.Matrix(weights).T * sp.Matrix(self.coefficients))
+        turns = (1,) if count == self.degree else (1, -1)
+        return [
+            [_positive(turn * mapped[0]), *case]
+            for turn in turns
+            for case in _hurwitz_cases([turn * c for c in mapped], self.degree - count)
+        ]
+
+
+def characteristic_factors(matrix: sp.MatrixBase, clock: Clock, domain: Domain, rounded: bool = False) -> list[Factor]:
+    """The factors of det(x I - matrix), the simplest first."""
+    x = sp.Dummy("x")
+    factors: dict[tuple[sp.Expr, ...], int] = {}
+    for block in matrix.strongly_connected_components():
+        for factor in sp.Mul.make_args(factored(characteristic(matrix[block, block], x), domain)):
+            base, power = factor.as_base_exp()
+            if base.has(x):
+                lead, *rest = _coefficients(base, x)
+                monic = (sp.S.One, *(tidy(factored(c / lead, domain), domain) for c in rest))
+                factors[monic] = factors.get(monic, 0) + int(power)
+    ordered = sorted(factors, key=lambda monic: (len(monic), sum(map(size, monic)), str(monic)))
+    return [Factor(monic, factors[monic], clock, domain, rounded) for monic in ordered]
+
+
+def total_census(factors: Sequence[Factor]) -> Census:
+    """The census of the factors that have one."""
+    known = [[factor.multiplicity * count for count in factor.census] for factor in factors if factor.census]
+    stable, boundary, explosive = map(sum, zip((0, 0, 0), *known, strict=True))
+    return stable, boundary, explosive
+
+
+def quadratic_roots(factor: Factor) -> tuple[sp.Expr, sp.Expr]:
+    """The two roots; where they are real, the more stable comes first."""
+    domain, trace, determinant = factor.domain, -factor.coefficients[1], factor.coefficients[2]
+    trace = tidy(trace, domain)
+    if factor.clock.discrete and not (sign(trace, domain).side or is_zero(trace, domain)):
+        if factor.census is not None and factor.census[0] != 1:
+            return _around(trace, determinant, domain)
+        radical = sp.sqrt(tidy(1 - 4 * determinant / trace**2, domain))
+        return trace * (1 - radical) / 2, trace * (1 + radical) / 2
+    low, high = _around(trace, determinant, domain)
+    return (high, low) if factor.clock.discrete and is_negative(trace, domain) else (low, high)
+
+
+def _around(trace: sp.Expr, determinant: sp.Expr, domain: Domain) -> tuple[sp.Expr, sp.Expr]:
+    discriminant = min(trace**2 - 4 * determinant, tidy(trace**2 - 4 * determinant, domain), key=size)
+    radical = sp.I * sp.sqrt(-discriminant) if is_positive(-discriminant, domain) else sp.sqrt(discriminant)
+    return (trace - radical) / 2, (trace + radical) / 2
+
+
+def _coefficients(polynomial: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
+    by_power: dict[int, sp.Expr] = {}
+    for term in sp.Add.make_args(polynomial):
+        coefficient, power = term.as_coeff_exponent(x)
+        by_power[power] = by_power.get(power, 0) + coefficient
+    return [by_power.get(power, sp.S.Zero) for power in range(max(by_power), -1, -1)]
+
+
+def _positive(expression: sp.Expr) -> sp.Basic:
+    return sp.Gt(expression, 0, evaluate=False)
+
+
+def _hurwitz_cases(a: Sequence[sp.Expr], explosive: int) -> list[list[sp.Basic]]:
+    """When a polynomial with a[0] > 0 has this many roots in the right half-plane, and none on the axis.
+
+    That number is the count of sign changes in Routh's column: a[0] and the ratios of successive Hurwitz minors.
+    """
+    degree = len(a) - 1
+    last = _positive((-1) ** explosive * a[-1])
+    if degree == 2 and explosive == 1:
+        return [[last]]
+    hurwitz = sp.Matrix(degree, degree, lambda i, j: a[2 * j - i + 1] if 0 <= 2 * j - i + 1 <= degree else 0)
+    minors = [hurwitz[:n, :n].det(method="laplace") for n in range(1, degree)]
+    if degree == 3 and explosive in (1, 2):
+        return [[last, _positive((-1) ** (explosive + 1) * minor)] for minor in minors]
+    cases = []
+    for signs in product((1, -1), repeat=degree - 1):
+        column = [1, *(now * before for now, before in zip(signs, (1, *signs), strict=False)), (-1) ** explosive]
+        if sum(x != y for x, y in zip(column, column[1:], strict=False)) == explosive:
+            cases.append([last, *(_positive(side * minor) for side, minor in zip(signs, minors, strict=True))])
+    return cases

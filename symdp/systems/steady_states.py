@@ -1,0 +1,176 @@
+"""Steady states: the points of the domain at which nothing moves.
+
+The equations at rest are solved by algebra, and each root is put back into them and into the domain's bounds. Where
+there is no formula but every parameter is a number, Newton's method searches instead.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import sympy as sp
+
+from symdp.algebra.conditions import essential, needs
+from symdp.algebra.solving import solve_system
+from symdp.algebra.tidy import tidy
+from symdp.algebra.zero import zero_test
+from symdp.errors import IllPosedError, InputError, NoClosedFormError
+from symdp.model.dates import Time, t
+from symdp.model.derivation import Chain, Derivation, equal, say
+from symdp.model.domain import Domain, implied_bounds
+from symdp.model.evaluation import evaluate
+from symdp.model.problems import SystemModel
+from symdp.model.solution import Solution
+from symdp.model.traversal import map_expressions
+from symdp.notation.text import listing
+from symdp.notation.writer import write
+from symdp.systems.certainty import at_rest, centres, unknowns
+from symdp.timing import attempt
+
+Values = Mapping[sp.Symbol, sp.Expr]
+
+_SECONDS_FOR_ALGEBRA = 4.0
+_DIGITS = 20
+
+
+def steady_states(model: SystemModel) -> list[Solution]:
+    """Every real steady state in the domain, in increasing order where they are numbers."""
+    equations, variables, log = rest_equations(model), unknowns(model), Derivation()
+    record_rest(model, log)
+    found = attempt(_SECONDS_FOR_ALGEBRA, lambda: _by_algebra(model, equations, log))
+    if found is not None:
+        return found
+    if sp.Tuple(*equations).free_symbols <= set(variables) and not model.functions:
+        return _by_newton(model, equations, log)
+    shown = "\n".join(f"    {write(line, model.decimals)}" for line in log.steps[0].lines)
+    raise NoClosedFormError(
+        f"no formula was found for the steady state, which solves\n{shown}\nPut in numbers with subs() to find it by "
+        "Newton's method. stability() and linearize() work without a formula."
+    )
+
+
+def rest_equations(model: SystemModel) -> list[sp.Expr]:
+    """The expressions that vanish in a steady state."""
+    equations = [at_rest(equation.lhs - equation.rhs, model) for equation in model.equations]
+    if any(equation.has(t) for equation in equations):
+        raise InputError(
+            "the equations depend on t, so they have no steady state. Divide the trend out of the variables, "
+            "or use solve()."
+        )
+    return equations
+
+
+def rest_domain(model: SystemModel) -> Domain:
+    """The model's domain in a steady state, with all that its equations need to be real there."""
+    relations = map_expressions(model.domain.relations, lambda side: at_rest(side, model))
+    sides = sp.Tuple(*(at_rest(side, model) for equation in model.equations for side in equation.args))
+    bounds = () if sides.has(sp.Piecewise) else implied_bounds(sides, model.domain.integers)
+    kept = (relation for relation in (*relations, *bounds) if relation.free_symbols and not relation.has(t))
+    return Domain((), model.domain.shapes, model.domain.integers).with_(*kept)
+
+
+def record_rest(model: SystemModel, log: Derivation) -> None:
+    still = (
+        "Give each variable one value at all dates" if model.time is Time.DISCRETE else "Set each derivative to zero"
+    )
+    shocks = [equal(symbol, value) for symbol, value in centres(model).items()]
+    words = still + (", and switch off the shocks: " + ", ".join(["{}"] * len(shocks)) if shocks else "") + "."
+    lines = (equal(at_rest(equation.lhs, model), at_rest(equation.rhs, model)) for equation in model.equations)
+    log.add("Steady state", say(words, *shocks), *lines)
+
+
+def admitted(model: SystemModel, values: Values, log: Derivation) -> Solution | None:
+    """The values as a steady state, with the conditions that keep it in the domain; None if it is not one."""
+    domain = rest_domain(model)
+    outside = domain.without(values)
+    sides = [at_rest(side, model) for equation in model.equations for side in equation.args]
+    if sp.Tuple(*sides).xreplace(values).has(sp.nan, sp.zoo, sp.I):
+        return None
+    formulas = {variable: tidy(values[variable], outside) for variable in unknowns(model)}
+    if any(formula.is_number and evaluate(formula, {}) is None for formula in formulas.values()):
+        return None
+    bounds = tuple(relation for relation in domain.relations if relation.free_symbols & set(values))
+    moved = map_expressions(bounds, lambda side: side.xreplace(formulas))
+    conditions = essential([*needs(formulas.values(), outside), *moved], outside)
+    if sp.false in conditions:
+        return None
+    inside = outside.with_(*conditions)
+    tests = {zero_test(equation.xreplace(formulas), inside).status for equation in rest_equations(model)}
+    if "nonzero" in tests and not conditions and not outside.symbols:
+        return None
+    formulas = {variable: tidy(formula, inside) for variable, formula in formulas.items()}
+    record = Derivation(log.steps)
+    record.add("Solve", "These values satisfy every equation.", *(equal(*pair) for pair in formulas.items()))
+    return Solution(
+        model=model,
+        verb="steady_states",
+        formulas={variable.name: formula for variable, formula in formulas.items()},
+        conditions=tuple(conditions),
+        proved=tests == {"zero"},
+        steps=record.steps,
+        notes=(say("This is the deterministic steady state."),) if model.shocks else (),
+    )
+
+
+def _by_algebra(model: SystemModel, equations: Sequence[sp.Expr], log: Derivation) -> list[Solution] | None:
+    variables = unknowns(model)
+    roots = solve_system(equations, variables, rest_domain(model))
+    if roots is None:
+        return None
+    for root in roots:
+        if free := [variable for variable in variables if variable not in root]:
+            _refuse_continuum(model, root, free)
+    found: list[Solution] = []
+    for root in roots:
+        state = admitted(model, root, log) if len(root) == len(variables) else None
+        if state is not None and not any(state.formulas == other.formulas for other in found):
+            found.append(state)
+    if any(_misses(state, equations) for state in found):
+        return None
+    if all(formula.is_number for state in found for formula in state.formulas.values()):
+        found.sort(key=lambda state: [evaluate(formula, {}) for formula in state.formulas.values()])
+    return found
+
+
+def _misses(state: Solution, equations: Sequence[sp.Expr]) -> bool:
+    """Whether a root fails at some values of the parameters that its conditions allow."""
+    values = {sp.Symbol(name): formula for name, formula in state.formulas.items()}
+    domain = state.model.domain.without(values).with_(*state.conditions)
+    return not state.proved and any(zero_test(e.xreplace(values), domain).status == "nonzero" for e in equations)
+
+
+def _refuse_continuum(model: SystemModel, root: Values, free: Sequence[sp.Symbol]) -> None:
+    domain = rest_domain(model)
+    bounds = map_expressions(domain.relations, lambda side: side.xreplace(root))
+    if sp.false in essential(bounds, domain.without(root)):
+        return
+    ties = [write(equal(variable, tidy(value, domain, free)), model.decimals) for variable, value in root.items()]
+    raise IllPosedError(
+        f"the steady states form a continuum: {listing(free)} may take any value"
+        + (f", with {listing(ties)}" if ties else "")
+        + ". Choose one with at= in stability() or linearize()."
+    )
+
+
+def _by_newton(model: SystemModel, equations: Sequence[sp.Expr], log: Derivation) -> list[Solution]:
+    from symdp.numeric.newton import search_roots
+
+    roots = search_roots(equations, unknowns(model), rest_domain(model))
+    if not roots:
+        raise NoClosedFormError(
+            "neither algebra nor Newton's method found a steady state, and there may be none. If you know roughly "
+            "where it is, bound the variables in assume."
+        )
+    return [numerical_state(model, root.items(), log) for root in roots]
+
+
+def numerical_state(model: SystemModel, root: Iterable[tuple[sp.Symbol, object]], log: Derivation) -> Solution:
+    values = {variable: sp.Float(str(value), _DIGITS) if value else sp.S.Zero for variable, value in root}
+    record = Derivation(log.steps)
+    lines = (Chain(pair, ("~=",)) for pair in values.items())
+    record.add("Newton's method", "The equations have no solution in closed form, so solve them numerically.", *lines)
+    return Solution(
+        model=model,
+        verb="steady_states",
+        formulas={variable.name: value for variable, value in values.items()},
+        steps=record.steps,
+        notes=(say("These values are numerical, from Newton's method. The search may have missed others."),),
+    )
