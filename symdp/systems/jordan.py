@@ -14,14 +14,13 @@ from functools import cached_property
 import sympy as sp
 
 from symdp.algebra.conditions import essential, needs
-from symdp.algebra.tidy import tidy
 from symdp.errors import InputError, NoClosedFormError
 from symdp.model.dates import t
 from symdp.model.derivation import Derivation, Step, equal, say
 from symdp.model.domain import Domain
 from symdp.systems.clock import Clock
 from symdp.systems.elimination import Element, Field, Vector, identity, null_space, product, row_reduce, transposed
-from symdp.systems.modes import binomial_mode, gathered, over_conjugates, total
+from symdp.systems.modes import block_terms, gathered, neat, total
 from symdp.systems.roots import LAMBDA, Root, characteristic, conjugates, find_roots, polynomial_at
 
 LARGEST_MATRIX = 24
@@ -96,7 +95,7 @@ class JordanForm:
         for space in self.spaces:
             for place, function, coefficient in self._flow_terms(space, clock):
                 terms[place].append((function, coefficient))
-        entries = [total({f: self._neat(c) for f, c in gathered(entry).items()}) for entry in terms]
+        entries = [total({f: neat(c, self.domain) for f, c in gathered(entry).items()}) for entry in terms]
         return sp.ImmutableMatrix(size, size, entries)
 
     def _flow_terms(self, space: Eigenspace, clock: Clock) -> Iterator[tuple[int, sp.Expr, sp.Expr]]:
@@ -109,21 +108,16 @@ class JordanForm:
                 if clock.discrete and not root:
                     yield place, sp.Piecewise((1, sp.Eq(t, order)), (0, True)), field.expression(entry)
                     continue
-                polynomial = field.polynomial(entry / root**order if clock.discrete and order else entry)
-                for power, weight in enumerate(binomial_mode(order, clock)):
-                    for f, c in over_conjugates(polynomial, space.roots, power, clock, self.domain).items():
-                        yield place, f, weight * c
+                for term in block_terms(field, root, entry, order, space.roots, clock, self.domain):
+                    yield place, *term
             part = product(nilpotent, part, field)
 
     def _at_roots(self, vectors: Polynomials, space: Eigenspace) -> list[list[sp.Expr]]:
         return [
-            [self._neat(polynomial_at(p, root.value)) for p in vector] for root in space.roots for vector in vectors
+            [neat(polynomial_at(p, root.value), self.domain) for p in vector]
+            for root in space.roots
+            for vector in vectors
         ]
-
-    def _neat(self, entry: sp.Expr) -> sp.Expr:
-        if entry.has(sp.CRootOf):
-            return entry
-        return sp.expand(entry) if entry.is_number else tidy(entry, self.domain)
 
 
 _UNKNOWN = sp.Symbol("eigenvalue ")  # No name that is read holds a space.

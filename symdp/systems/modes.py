@@ -13,9 +13,11 @@ from sympy.simplify.fu import TR8
 
 from symdp.algebra.signs import sign
 from symdp.algebra.terms import factored
+from symdp.algebra.tidy import tidy
 from symdp.model.dates import t
 from symdp.model.domain import Domain
 from symdp.systems.clock import Clock
+from symdp.systems.elimination import Element, Field
 from symdp.systems.roots import Root, polynomial_at, square_root
 
 Combination = dict[sp.Expr, sp.Expr]  # functions of t, and their coefficients
@@ -58,8 +60,13 @@ def value_at(coefficients: Sequence[sp.Expr], root: Root) -> tuple[sp.Expr, sp.E
     if not root.side:
         return polynomial_at(coefficients, root.real), sp.S.Zero
     if root.value.has(sp.CRootOf) and len(coefficients) > 2:
-        value = polynomial_at(coefficients, root.value)
-        return sp.re(value, evaluate=False), sp.im(value, evaluate=False)
+        terms = [(c, root.value**n) for n, c in enumerate(coefficients)][1:]
+        if all(c.is_number for c in coefficients):
+            terms = [(sp.S.One, sp.Add(*(c * power for c, power in terms)))]
+        real, imaginary = (
+            sp.Add(*(c * part(x, evaluate=False) for c, x in terms if x != 0)) for part in (sp.re, sp.im)
+        )
+        return coefficients[0] + real, imaginary
     real, imaginary = sp.S.Zero, sp.S.Zero
     for c in reversed(coefficients):
         real, imaginary = (
@@ -169,12 +176,27 @@ def _line(expression: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
     return None if slope.has(t) else (slope, expression.xreplace({t: sp.S.Zero}))
 
 
-def binomial_mode(order: int, clock: Clock) -> list[sp.Expr]:
-    """The polynomial in t that multiplies the mode in the entries `order` places above a Jordan block's diagonal.
+def block_terms(
+    field: Field, root: Element, weight: Element, order: int, roots: Sequence[Root], clock: Clock, domain: Domain
+) -> list[tuple[sp.Expr, sp.Expr]]:
+    """`weight` times the function `order` places above the diagonal of a Jordan block's flow, summed over `roots`.
 
-    It is t^order/order!, or in discrete time the binomial coefficient, which still has to be divided by root^order.
+    That function is binomial(t, order) root^(t - order), or t^order/order! exp(root t).
     """
-    polynomial = sp.Poly(1 / sp.factorial(order), t)
-    for step in range(order):
-        polynomial *= sp.Poly(t - step * int(clock.discrete), t)
-    return polynomial.all_coeffs()[::-1]
+    polynomial = field.polynomial(weight / root**order if clock.discrete and order else weight)
+    falling = sp.Mul(*(t - step * int(clock.discrete) for step in range(order))) / sp.factorial(order)
+    return [
+        (function, share * coefficient)
+        for (power,), share in sp.Poly(falling, t).terms()
+        for function, coefficient in over_conjugates(polynomial, roots, power, clock, domain).items()
+    ]
+
+
+def neat(coefficient: sp.Expr, domain: Domain) -> sp.Expr:
+    """A coefficient in its shortest form. A number made of square roots has none left in its denominator."""
+    if coefficient.is_Atom or coefficient.has(sp.CRootOf):
+        return coefficient
+    if coefficient.is_number and not coefficient.has(sp.Function, sp.NumberSymbol):
+        plain = sp.expand(coefficient)
+        return sp.expand(sp.radsimp(coefficient)) if any(p.exp < 0 for p in plain.atoms(sp.Pow)) else plain
+    return tidy(coefficient, domain)

@@ -21,6 +21,7 @@ from symdp.algebra.zero import is_zero
 from symdp.errors import NoClosedFormError
 from symdp.model.domain import Domain
 from symdp.notation.writer import write
+from symdp.systems.algebraic import IndexedRoot
 from symdp.systems.elimination import Field
 
 LAMBDA = sp.Symbol("lambda")
@@ -152,7 +153,7 @@ def _binomial(coefficients: tuple[sp.Expr, ...], side: int) -> list[Root]:
 def _indexed(coefficients: tuple[sp.Expr, ...]) -> list[Root]:
     """SymPy numbers the real roots first, and then each conjugate pair."""
     polynomial = sp.Poly(coefficients[::-1], sp.Symbol("x"))
-    values = [sp.CRootOf(polynomial, index) for index in range(polynomial.degree())]
+    values = [IndexedRoot(polynomial, index) for index in range(polynomial.degree())]
     count = polynomial.count_roots()
     roots = [Root(value, value, sp.S.Zero, coefficients) for value in values[:count]]
     for below, above in zip(values[count::2], values[count + 1 :: 2], strict=True):
