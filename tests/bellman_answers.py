@@ -222,6 +222,9 @@ FINITE = {
     "reinvesting everything": known(
         "V = 16 x; u = 1", maximize="(1 - u) x", choose="u", subject_to="x' = x + 3 u x, 0 <= u <= 1", periods=3, discount=1,
         assume="x > 0"),
+    "a tie": known(
+        "V = 2 x; u = 0", maximize="(1 - u) x", choose="u", subject_to="x' = x + u x, 0 <= u <= 1", periods=2,
+        discount=1, assume="x > 0"),
     "steering to a target": known(
         "V = m x^2/(1 + n m); u = -m x/(1 + n m)", minimize="u^2", choose="u", subject_to="x' = x + u", periods="n",
         terminal="m x^2", discount=1, assume="m > 0"),
@@ -289,7 +292,7 @@ UNCERTAIN = {
         "c = (1 - beta) W; a = 1/2; V = ln((1-beta) W)/(1-beta) + beta (ln(beta) + ln(9/8)/2)/(1-beta)^2", maximize="ln(c)",
         choose="c, a", subject_to="W' = (W - c) (1 + a (R' - 1)), 0 <= c <= W, 0 <= a <= 1", shocks=COIN),
     "a portfolio with income": known(
-        "{H} = W + 10 y; c = (1 - beta) {H}; a = beta {H} 11/10 (3/20)/(9/10 3/5)", "{H}", maximize="ln(c)", choose="c, a",
+        "{H} = W + 10 y; c = (1 - beta) {H}; a = 11 beta {H}/36", "{H}", maximize="ln(c)", choose="c, a",
         subject_to="W' = 11/10 (W - c) + a (R' - 11/10) + y", shocks=COIN, assume="y > 0"),
     "precautionary saving": known(
         "c = (R-1)/R w + mu/R - ln(beta R)/(gamma (R-1)) - gamma (R - 1) s^2/(2 R^2); V = -R exp(-gamma {c})/(gamma (R-1))",

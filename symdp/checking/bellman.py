@@ -6,20 +6,22 @@ only where that tolerance is small enough to have shown a mistake. A draw at whi
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import islice, tee
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from symdp.algebra.reduction import reduce_problem
+from symdp.checking.agreement import SHARP, USABLE, is_tied, judge
 from symdp.checking.claims import Claim, State
 from symdp.checking.draws import Draw
-from symdp.checking.residuals import Residual, bellman_residual, constraint_residuals
+from symdp.checking.residuals import Residual, bellman_residual
 from symdp.errors import NoClosedFormError
 from symdp.model.comparison import Comparison, Evidence
 from symdp.model.dates import by_name, t
-from symdp.model.evaluation import evaluate, evaluate_complex
+from symdp.model.evaluation import evaluate
+from symdp.model.functions import Expectation
 from symdp.model.problems import BellmanModel
 from symdp.model.reduced import ReducedProblem
 from symdp.model.shocks import Moments
@@ -31,10 +33,7 @@ from symdp.numeric.bellman.stages import NumericalObstacle, number, stage_of
 _DRAWS = 3
 _TRIES = 9
 _LOOKS = 60
-_MARGIN = 5  # times the measured error
-_ROUNDING = 1e-7
-_SHARP, _USABLE = 4e-4, 4e-3  # tolerances that show an error of 0.1% and of 1%
-_NEGLIGIBLE = 1e-3
+_PATIENT = 0.9
 
 
 @dataclass(frozen=True)
@@ -68,10 +67,21 @@ def compare(solution: Solution, draws: Iterator[Draw]) -> Evidence:
         tasks = _tasks(solution)
     except (NumericalObstacle, NoClosedFormError) as obstacle:
         return Evidence("none", obstacle=str(obstacle))
-    pool = list(islice(draws, _LOOKS if solution.model.shocks else _TRIES))
-    found = [_evidence(task, pool) for task in tasks]
+    streams = tee(_quickest_first(draws, tasks[0].problem.discount), len(tasks))
+    found = [_evidence(task, stream) for task, stream in zip(tasks, streams, strict=True)]
     comparisons = tuple(comparison for evidence in found for comparison in evidence.comparisons)
     return Evidence(found[0].method, comparisons, next((e.obstacle for e in found if e.obstacle), ""))
+
+
+def _quickest_first(draws: Iterator[Draw], discount: sp.Expr) -> Iterator[Draw]:
+    """Patient problems need long horizons, so their draws wait."""
+    patient = []
+    for draw in islice(draws, _LOOKS):
+        if discount.free_symbols and len(patient) < _TRIES and (evaluate(discount, draw) or 0) > _PATIENT:
+            patient.append(draw)
+        else:
+            yield draw
+    yield from patient
 
 
 def _tasks(solution: Solution) -> list[_Task]:
@@ -127,7 +137,7 @@ def _following(problem: ReducedProblem, policy: Mapping[str, sp.Expr]) -> Reduce
     )
 
 
-def _evidence(task: _Task, draws: list[Draw]) -> Evidence:
+def _evidence(task: _Task, draws: Iterator[Draw]) -> Evidence:
     """Test at draws until enough of them are sharp, or one refutes."""
     variants = (False, True) if any(isinstance(s.law, Moments) for s in task.problem.model.shocks) else (False,)
     method, obstacle = "none", "no values of the parameters were found that meet the assumptions and conditions"
@@ -139,11 +149,11 @@ def _evidence(task: _Task, draws: list[Draw]) -> Evidence:
             obstacle = obstacle if tried else findings[0].obstacle
             continue
         refuted, sharpness = any(f.refutes for f in findings), max(f.sharpness for f in findings)
-        if refuted or sharpness <= _USABLE:
+        if refuted or sharpness <= USABLE:
             method, numbers = findings[0].method, {x.name: float(value) for x, value in draw.items()}
             comparisons += [Comparison(name, numbers, *rest) for f in findings for name, *rest in f.residuals]
         obstacle = max(findings, key=lambda f: f.sharpness).obstacle
-        tried, sharp = tried + 1, sharp + (sharpness <= _SHARP)
+        tried, sharp = tried + 1, sharp + (sharpness <= SHARP)
         if refuted or sharp == _DRAWS or tried == _TRIES:
             break
     return Evidence(method, tuple(comparisons), "" if comparisons else obstacle)
@@ -166,12 +176,13 @@ def _test(task: _Task, draw: Draw, skewed: bool, seed: int) -> _Finding:
         if periods is None and task.afterwards is None:
             finding.residuals = [residual for point in points[:3] for residual in bellman_residual(claim, point)]
         identities = finding.residuals
-        for estimate in estimates(_question(task, claim, points, periods)):
-            residuals, sharpness = _judge(claim, points, estimate)
+        question = _question(task, claim, points, periods)
+        for estimate in estimates(question):
+            residuals, sharpness = judge(claim, points, _with_ties_broken(question, claim, estimate))
             attempt = _Finding(estimate.method, [*residuals, *identities], sharpness)
             if attempt.refutes or sharpness < finding.sharpness:
                 finding = attempt
-            if finding.refutes or finding.sharpness <= _SHARP:
+            if finding.refutes or finding.sharpness <= SHARP:
                 break
     except NumericalObstacle as obstacle:
         finding.obstacle = str(obstacle)
@@ -198,36 +209,26 @@ def _question(task: _Task, claim: Claim, points: list[State], periods: int | Non
     )
 
 
-def _judge(claim: Claim, points: list[State], estimate: Estimate) -> tuple[list[Residual], float]:
-    """Each formula's worst disagreement, and the relative tolerance that was reached in all of them."""
-    residuals, sharpness = [], 0.0
-    regimes = [claim.regime(point) for point in points]
-    for name, formula in claim.formulas.items():
-        found, claimed = estimate.values[name], np.array([_value(formula, point) for point in points])
-        size = np.abs(found)
-        error = estimate.errors[name] + np.where(estimate.leeway.get(name, 0) > 1e-3 * (size + 1), np.inf, 0)
-        typical = np.median(size[np.isfinite(size)]) if np.isfinite(size).any() else 0
-        tolerance = _MARGIN * error + _ROUNDING * (size + min(typical, 1) + 1e-2 * (name != "V")) + 1e-300
-        # A quantity that cannot be told from 0 is measured in absolute terms.
-        unit = np.where((size <= tolerance) & (tolerance < _NEGLIGIBLE), _NEGLIGIBLE / _SHARP, size)
-        with np.errstate(all="ignore"):
-            gap, tolerance = np.abs(claimed - found) / unit, tolerance / unit
-        reached = np.where(np.isnan(gap + tolerance), np.inf, tolerance)
-        wrong = (reached < 0.1) & (gap > np.where(reached <= _USABLE, 1, 10) * reached)
-        by_regime = [reached[[regime == own for own in regimes]].min() for regime in dict.fromkeys(regimes)]
-        sharpness = max(sharpness, *by_regime, np.sort(reached)[min(2, len(points) - 1)])
-        counted = wrong if wrong.any() else (reached <= _USABLE)
-        if counted.any():
-            worst = np.where(counted, gap / reached, -1).argmax()
-            residuals.append((name, float(gap[worst]), float(tolerance[worst])))
-    solved = [point for point, value in zip(points, estimate.values["V"], strict=True) if np.isfinite(value)]
-    broken = [residual for point in solved for residual in constraint_residuals(claim, point)]
-    return [*residuals, *sorted(broken)[-1:]], float(sharpness)
+def _with_ties_broken(question: Question, claim: Claim, estimate: Estimate) -> Estimate:
+    """Where many choices are best, solve again with a cost for straying from the claimed one at the first date.
 
-
-def _value(formula: sp.Expr, point: State) -> float:
-    """NaN where the formula divides by 0, which a draw may cause by chance, and infinite where it is not real."""
-    value = evaluate(formula, point)
-    if value is None:
-        return np.nan if evaluate_complex(formula, point) is None else np.inf
-    return float(value)
+    That cost changes neither the value nor the choice exactly when the claimed choice is among the best.
+    """
+    problem, date = question.problem, int(question.dates[0])
+    tied = [
+        (x, own) for x, own in problem.outputs if x.name in claim.formulas and is_tied(estimate, x.name).mean() > 0.3
+    ]
+    cost = sp.Add(*((own - claim.formulas[x.name].xreplace(claim.draw)) ** 2 for x, own in tied))
+    if not tied or cost.has(Expectation) or (question.dates != date).any():
+        return estimate
+    reward = problem.reward - sp.Piecewise((cost, t < date + sp.S.Half), (0, True))
+    nearest = next(estimates(replace(question, problem=replace(problem, reward=reward))), estimate)
+    loss = np.abs(nearest.values["V"] - estimate.values["V"])
+    same = loss <= 1e-6 * np.abs(estimate.values["V"]) + 5 * (estimate.errors["V"] + nearest.errors["V"]) + 1e-9
+    names = [x.name for x, _ in tied]
+    return replace(
+        estimate,
+        values=estimate.values | {name: nearest.values[name] for name in names},
+        errors=estimate.errors | {name: nearest.errors[name] for name in names},
+        leeway=estimate.leeway | {name: np.where(same, nearest.leeway[name], np.inf) for name in names},
+    )

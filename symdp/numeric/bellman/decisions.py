@@ -9,8 +9,8 @@ from symdp.model.reduced import ReducedProblem
 from symdp.model.shocks import Finite, Markov
 from symdp.numeric.bellman.fitting import Fitted, endless_value, finite_value, program_before
 from symdp.numeric.bellman.forms import spans
-from symdp.numeric.bellman.interior_point import Optimum, maximize
-from symdp.numeric.bellman.paths import COARSE, FINE, Estimate, finite_optima, optimal_paths
+from symdp.numeric.bellman.interior_point import COARSE, FINE, Optimum, maximize
+from symdp.numeric.bellman.paths import Estimate, finite_optima, optimal_paths
 from symdp.numeric.bellman.stages import NumericalObstacle, Values, stage_of
 from symdp.numeric.bellman.trees import Economy
 from symdp.numeric.quadrature import Array
@@ -104,14 +104,13 @@ def _by_fitting(question: Question, *orders: int) -> Estimate:
         optima.append(maximize(program, program.first_plan(question.stocks), barrier))
     assert later is not None
     by = ", with expectations by quadrature" if question.problem.model.shocks else ""
-    return _estimate(question, optima[0], optima[1], later.error, f"fitted value iteration on a grid of states{by}")
+    return _estimate(question, optima[0], optima[1], later.error(), f"fitted value iteration on a grid of states{by}")
 
 
 def _value_tomorrow(question: Question, economy: Economy, coarser: Fitted | None) -> Fitted:
     if question.periods is not None:
         return finite_value(economy, question.grid, question.periods - 1, int(question.dates[0]) + 1)
-    same_shape = coarser is not None and len(coarser.form.table) == len(economy.situations)
-    return endless_value(economy, question.grid, coarser.form if coarser and same_shape else None)
+    return endless_value(economy, question.grid, coarser and coarser.carried_to(economy.situations))
 
 
 def _estimate(question: Question, coarse: Optimum, fine: Optimum, misfit: float, method: str) -> Estimate:

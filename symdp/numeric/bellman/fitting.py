@@ -6,6 +6,7 @@ same iteration. These become Howard's steps near the end, but are drawn only to 
 iteration. The error is the Bellman residual where the grid's states lead, over one minus the rate of convergence.
 """
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -14,26 +15,34 @@ import numpy as np
 import sympy as sp
 
 from symdp.numeric.bellman.forms import Form, Sample, Symbols, fit, inverse, spans
-from symdp.numeric.bellman.interior_point import Optimum, maximize
-from symdp.numeric.bellman.paths import FINE, ROUGH, ponzi_stocks
-from symdp.numeric.bellman.programs import Program
+from symdp.numeric.bellman.interior_point import FINE, ROUGH, Optimum, maximize
+from symdp.numeric.bellman.jets import derivative
+from symdp.numeric.bellman.paths import ponzi_stocks
+from symdp.numeric.bellman.programs import Plan, Program
 from symdp.numeric.bellman.stages import Ending, NumericalObstacle, Stage, stated_ending
 from symdp.numeric.bellman.trees import Economy
 from symdp.numeric.quadrature import Array
 
 _STEPS = 70
 _PATIENCE = 12
-_PLAIN_STEPS = 2
-_CONVERGED = 1e-9
-_LOOK_AHEAD = (1, 4, 16, 64)
+_PLAIN_STEPS = 1
+_CONVERGED = 1e-8
+_WARM = 1e-5  # the barrier to resume from
+_LOOK_AHEAD = (4, 16, 64)
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """A value function, with its error as a share of the value at stake."""
+    """A value function in each of `situations`. `error` measures its error, as a share of the value at stake."""
 
     form: Form
-    error: float
+    situations: Array
+    error: Callable[[], float]
+
+    def carried_to(self, situations: Array) -> Form:
+        """The form for other situations, each with the coefficients of the nearest known one."""
+        nearest = np.abs(situations[:, None] - self.situations).sum(axis=-1).argmin(axis=1)
+        return replace(self.form, table=self.form.table[nearest])
 
 
 @dataclass(frozen=True)
@@ -43,11 +52,12 @@ class _Step:
     program: Program
     optimum: Optimum
     sample: Sample
+    is_fitted: bool
 
     @property
     def following(self) -> Array:
         """Tomorrow's stocks, by outcome, situation and point."""
-        return self.optimum.plan.stocks[1:].reshape(-1, *self.sample.stocks.shape)
+        return self.optimum.plan.stocks[1:].reshape(self.program.tree.branches, *self.sample.stocks.shape)
 
     def by_outcome(self, rows: Array) -> Array:
         return rows.reshape(-1, *self.sample.value.shape)
@@ -57,9 +67,9 @@ class _Step:
         if known.sum(axis=1).min() < 4 + 2 * self.sample.stocks.shape[-1]:
             raise NumericalObstacle("too few states of the grid have a best choice")
         stage = self.program.stage
-        reached = self.following[:, known].reshape(-1, len(stage.stocks))
+        reached = self.following[:, known]
         # A last period may leave nothing, and rounding may make that negative.
-        positive = (self.sample.stocks[known] > 0).all(axis=0) & (reached > -1e-6).all(axis=0)
+        positive = (self.sample.stocks[known] > 0).all(axis=0) & (reached > -1e-6).all(axis=(0, 1))
         return fit(self.sample, stage.stocks, positive)
 
     def residual(self, form: Form) -> Array:
@@ -89,7 +99,7 @@ def finite_value(economy: Economy, grid: Array, periods: int, date: int) -> Fitt
         later, step = form, _apply(economy, form, grid, today, step)
         form, misfit = step.fitted()
         error += misfit
-    return Fitted(form, error + _residual_ahead(economy, step, later, form, date))
+    return Fitted(form, economy.situations, lambda: error + _residual_ahead(economy, step, later, form, date))
 
 
 def endless_value(economy: Economy, grid: Array, start: Form | None = None) -> Fitted:
@@ -98,7 +108,7 @@ def endless_value(economy: Economy, grid: Array, start: Form | None = None) -> F
         raise NumericalObstacle("an endless problem with shocks cannot depend on t")
     form = start or _last_period(economy, grid).fitted()[0]
     step = _apply(economy, form, grid, 0)
-    length, least, waited = 1.0 if start is None else 1e6, np.inf, 0
+    length, least, waited = 4.0 if start is None else 1e6, np.inf, 0
     for count in range(_STEPS):
         residual = step.residual(form).max()
         plain, misfit = step.fitted()
@@ -112,27 +122,37 @@ def endless_value(economy: Economy, grid: Array, start: Form | None = None) -> F
                 trial.optimum.solved.sum() >= 0.8 * step.optimum.solved.sum()
                 and trial.residual(bold).max() < 3 * residual
             ):
-                form, step, length = bold, trial, 4 * length
+                form, step, length = bold, trial, 12 * length
                 continue
-            length = min(length / 8, 4)
+            length = min(length / 24, 4)
         form, step = plain, _apply(economy, plain, grid, 0, step)
     rate = _implicit_step(economy, step, form, length)[1]
-    residual = max(step.residual(form).max(), _residual_ahead(economy, step, form, form, 0))
-    if residual > 1e-12 and not rate < 1:
+    residual = step.residual(form).max()
+    if residual > 1e-10 and not rate < 1:
         raise NumericalObstacle("value iteration does not converge, so the value may be infinite")
-    return Fitted(form, residual / max(1 - rate, 1e-4))
+
+    def error() -> float:
+        return max(residual, _residual_ahead(economy, step, form, form, 0)) / max(1 - rate, 1e-4)
+
+    return Fitted(form, economy.situations, error)
 
 
 def _last_period(economy: Economy, grid: Array) -> _Step:
     """Nothing is left over. Where luck decides what a stock comes to, it is repaid under average luck."""
+    stage = economy.stage
     repaid = ponzi_stocks(economy, grid, np.repeat(economy.situations[:1], len(grid), axis=0))
-    ending = Ending(economy.stage, sp.S.Zero, zero=repaid)
-    step = _apply(economy, ending, grid, 0)
-    if repaid and step.optimum.solved.mean() < 0.3:
+    ending = Ending(stage, sp.S.Zero, zero=repaid)
+    if not repaid:
+        return _apply(economy, ending, grid, 0)
+    # A risk that the choice scales stays at first, since without it a portfolio would be an arbitrage.
+    exposure = sp.Tuple(*(derivative(stage.problem.motion[x], u) for x in repaid for u in stage.controls))
+    average = economy.probabilities(economy.situations).mean(axis=0) @ economy.outcomes
+    for kept in dict.fromkeys((tuple(map(exposure.has, stage.drawn)), (False,) * len(stage.drawn))):
         calm = copy(economy)
-        chances = economy.probabilities(economy.situations).mean(axis=0)
-        calm.outcomes = np.broadcast_to(chances @ economy.outcomes, economy.outcomes.shape)
-        return _apply(calm, ending, grid, 0)
+        calm.outcomes = np.where(kept, economy.outcomes, average)
+        step = _apply(calm, ending, grid, 0)
+        if step.optimum.solved.mean() > 0.3:
+            break
     return step
 
 
@@ -140,16 +160,7 @@ def _apply(economy: Economy, later: Form | Ending, grid: Array, date: int, near:
     shape = (len(economy.situations), len(grid))
     stocks = np.tile(grid, (shape[0], 1))
     program = program_before(economy, later, np.repeat(economy.situations, len(grid), axis=0), date)
-    plan = program.first_plan(stocks)
-    if near is not None:
-        old = near.optimum.plan
-        real = program.is_real(program.values(program.points(old.controls, old.stocks), ROUGH)).all(axis=0)
-        warm = (real & near.optimum.solved & (near.program.tree.weight.shape == program.tree.weight.shape))[:, None]
-        warm = warm & isinstance(later, Form) & (not near.program.ending.equal.any())
-        plan = replace(
-            plan, controls=np.where(warm, old.controls, plan.controls), stocks=np.where(warm, old.stocks, plan.stocks)
-        )
-    optimum = maximize(program, plan, FINE)
+    optimum = maximize(program, _first_plan(program, stocks, near), FINE)
     slope = optimum.plan.costates[0]
     stake = (np.abs(slope) * spans(stocks)).sum(axis=-1) + 0.01 * np.abs(optimum.value)
     stake = (
@@ -162,7 +173,23 @@ def _apply(economy: Economy, later: Form | Ending, grid: Array, date: int, near:
         bend=optimum.curvature.reshape(*shape, *optimum.curvature.shape[1:]),
         weight=np.where(optimum.solved, 1 / stake, 0).reshape(shape),
     )
-    return _Step(program, optimum, sample)
+    return _Step(program, optimum, sample, isinstance(later, Form))
+
+
+def _first_plan(program: Program, stocks: Array, near: _Step | None) -> Plan:
+    """The last step's plan, wherever that step too was followed by a fitted value and its plan is still admissible."""
+    if near is None or not near.is_fitted:
+        return program.first_plan(stocks)
+    old = near.optimum.plan
+    warm = near.optimum.solved & program.is_real(program.values(program.points(old.controls, old.stocks), ROUGH)).all(0)
+    if warm.all():
+        same = old.multipliers is not None and old.multipliers.shape[-1] == len(program.hard)
+        return replace(old, multipliers=old.multipliers if same else None, barrier=_WARM)
+    cold = program.first_plan(stocks)
+    controls, stocks = (
+        np.where(warm[:, None], *pair) for pair in ((old.controls, cold.controls), (old.stocks, cold.stocks))
+    )
+    return replace(cold, controls=controls, stocks=stocks)
 
 
 def _implicit_step(economy: Economy, step: _Step, form: Form, length: float) -> tuple[Form, float]:
@@ -195,7 +222,7 @@ def _residual_ahead(economy: Economy, step: _Step, later: Form | Ending, form: F
     today = step.sample.stocks[situation, point]
     tomorrow = step.following[[0, -1]][:, situation, point]
     usual = (step.by_outcome(step.program.tree.chance)[..., None] * step.following).sum(axis=0)[situation, point]
-    ahead = [periods for periods in _LOOK_AHEAD[1:] if economy.discount**periods > 1e-4]
+    ahead = [periods for periods in _LOOK_AHEAD if economy.discount**periods > 1e-4]
     probes = [*tomorrow, *(today + periods * (usual - today) for periods in ahead)]
     probes += [today * np.clip(np.abs(usual / today) ** periods, 1e-3, 1e3) for periods in ahead]
     grid = np.concatenate(probes)

@@ -5,7 +5,7 @@ measured against the value at stake in each row, since a path may grow or shrink
 are Newton's, shortened until an exact penalty function improves.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,9 @@ from symdp.numeric.bellman.programs import Plan, Program
 from symdp.numeric.bellman.riccati import NewtonStep, convexified, riccati
 from symdp.numeric.quadrature import Array
 
-_ITERATIONS = 90
+ROUGH, COARSE, FINE = 1e-3, 1e-9, 1e-11  # barriers
+
+_ITERATIONS = 80
 _HALVINGS = 14
 _STALLS = 6
 _STIFFNESS = 1e6  # of an equality, against the other curvature; its multiplier makes up the rest
@@ -25,7 +27,8 @@ class Optimum:
     """The best plan from each starting state. Where it is not `solved`, its entries mean nothing.
 
     `outputs` are those of the stage, on each edge. `leeway` is how far the first date's could move at a cost too small
-    to see, which is large where the best choice is not unique. `curvature` is the Hessian of the value.
+    to see, which is large where the best choice is not unique. `curvature` is the Hessian of the value, and
+    `hessians` are those of the rows' Lagrangians.
     """
 
     plan: Plan
@@ -34,18 +37,27 @@ class Optimum:
     outputs: Array
     leeway: Array
     curvature: Array
-    is_concave: Any
+    hessians: Array
 
 
 def maximize(program: Program, plan: Plan, barrier: float) -> Optimum:
     """Follow the central path from `plan` down to `barrier`."""
     with np.errstate(all="ignore"):
         search = _Search(program, plan, barrier)
-        for _ in range(_ITERATIONS * (2 if program.stage.is_kinked else 1)):
+        limit, count = _ITERATIONS * (2 if program.stage.is_kinked else 1), 0
+        while count < limit and (search.running.any() or not count):
             search.advance()
-            if not search.running.any():
-                break
+            count += 1
+            if search.solved.mean() > 0.6:  # The stragglers are mostly states with no feasible plan.
+                limit = min(limit, 2 * count + 10)
         return search.optimum()
+
+
+def refined(program: Program, optimum: Optimum, barrier: float) -> Optimum:
+    """Carry the solved plans on to a lower barrier."""
+    controls = np.where(optimum.solved[:, None], optimum.plan.controls, np.nan)
+    found = maximize(program, replace(optimum.plan, controls=controls), barrier)
+    return replace(found, solved=found.solved & optimum.solved)
 
 
 class _Search:
@@ -57,7 +69,7 @@ class _Search:
         self.points = program.points(self.controls, self.stocks)
         self.values = program.values(self.points, self.barrier)
         self.running = program.is_real(self.values).all(axis=0)
-        self.solved, self.is_concave = np.zeros(batch, dtype=bool), np.ones(batch, dtype=bool)
+        self.solved = np.zeros(batch, dtype=bool)
         self.stalls = np.zeros(batch, dtype=int)
 
         jacobian, _ = program.derivatives(self.points, self.barrier, np.zeros_like(self.values))
@@ -94,7 +106,7 @@ class _Search:
         along = (normals @ move[..., None])[..., 0]
         slack_move = np.where(equal, 0, along + miss)
         multipliers = pull - stiffness * along
-        keep = np.where(program.hard, 0.1, 0.005)
+        keep = np.where(program.hard, 0.1, np.clip(self.barrier, 1e-4, 0.005)[:, None])
         length = _longest(slack_move / self.slacks / (1 - keep))
         length = np.minimum(length, _longest(-np.abs(move) / (100 * (np.abs(self.points).max(-1, keepdims=True) + 1))))
         dual_length = _longest(np.where(equal, 0, multipliers / self.multipliers - 1) / 0.995)
@@ -179,7 +191,7 @@ class _Search:
             values = program.values(points, self.barrier)
             gaps = values[..., 1 + program.n :]
             slacks = np.where(program.hard | ((gaps > slacks / 2) & ~program.equal), gaps, slacks)
-            good = program.is_real(values).all(axis=0) & (slacks > self.slacks / 1e3).all(axis=(0, 2))
+            good = program.is_real(values).all(axis=0) & (slacks > self.slacks / 1e5).all(axis=(0, 2))
             good = (good & (merit(values, stocks, slacks) >= least)) | (length == 0)
             if good.all():
                 break
@@ -200,16 +212,15 @@ class _Search:
         near = (
             self.running
             & (length > 0.9)
-            & (distance < np.where(last, np.maximum(self.target / 10, 1e-11), self.barrier))
+            & (distance < np.where(last, np.maximum(self.target / 10, 1e-11), np.minimum(30 * self.barrier, 0.1)))
         )
         self.solved |= near & last & self.is_peak & (dual_length > 0.9)
         self.stalls = np.where(length < 1e-4, self.stalls + 1, 0)
         self.running &= (
             ~self.solved & (self.stalls < _STALLS) & (np.abs(self.points).max(axis=(0, 2), initial=0) < 1e140)
         )
-        self.is_concave &= self.is_peak | ~self.running
         if (lower := near & ~last).any():
-            fall = 0.1 if self.program.stage.is_kinked else np.clip(self.barrier**0.5, 0.01, 0.1)
+            fall = 0.1 if self.program.stage.is_kinked else np.clip(self.barrier, 1e-3, 0.03)
             self.barrier = np.where(lower, np.maximum(self.barrier * fall, self.target), self.barrier)
             self.scale = np.where(lower, self._scale(self._at_stake(jacobian)), self.scale)
             if self.program.stage.is_kinked:
@@ -257,7 +268,7 @@ class _Search:
             outputs=outputs.values(points, data),
             leeway=np.sqrt(spread * self.target * self.scale[0, :, None]),
             curvature=-self.step.root_curvature,
-            is_concave=self.is_concave,
+            hessians=self.hessian,
         )
 
 

@@ -1,7 +1,7 @@
 """Expressions with their first and second derivatives, as NumPy arrays.
 
-Newton's method needs smooth functions, so a kink is rounded off: |x| becomes sqrt(x^2 + w^2), and the solver drives
-the width w to 0 along with its barrier.
+Newton's method needs smooth functions, so a kink is rounded off: |x| becomes sqrt(x^2 + w^1.4), where w is the solver's
+barrier and falls to 0. The power keeps the bend wider than rounding errors.
 """
 
 from collections.abc import Sequence
@@ -55,7 +55,7 @@ def rounded(expression: sp.Expr) -> sp.Expr:
     """The expression with every `abs`, `max` and `min` rounded off over `WIDTH`."""
 
     def size(x: sp.Expr) -> sp.Expr:
-        return sp.sqrt(x**2 + WIDTH**2)
+        return sp.sqrt(x**2 + WIDTH ** sp.Rational(7, 5))
 
     if not expression.has(sp.Abs, sp.Max, sp.Min):
         return expression

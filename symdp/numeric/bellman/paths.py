@@ -6,26 +6,27 @@ horizon grows by half until the dates that are wanted stop changing, and the las
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from symdp.model.reduced import ReducedProblem
-from symdp.numeric.bellman.interior_point import Optimum, maximize
+from symdp.numeric.bellman.interior_point import COARSE, FINE, ROUGH, Optimum, maximize, refined
+from symdp.numeric.bellman.restarts import best_of_restarts, better, has_rivals
 from symdp.numeric.bellman.programs import Plan, Program
-from symdp.numeric.bellman.stages import Ending, Values, assets, stage_of, stated_ending
+from symdp.numeric.bellman.stages import Ending, NumericalObstacle, Values, assets, stage_of, stated_ending
 from symdp.numeric.bellman.trees import Economy
 from symdp.numeric.quadrature import Array
-
-ROUGH, COARSE, FINE = 1e-3, 1e-9, 1e-11  # barriers
 
 _FIRST_HORIZON = 6
 _LONGEST_HORIZON = 4000
 _SETTLED = 1e-5
-_RESTARTS = 4
+
+Run = tuple[Program, Optimum]
 
 
 @dataclass(frozen=True)
@@ -68,20 +69,19 @@ def finite_optima(economy: Economy, stocks: Array, seen: Array, periods: int, da
     stage = economy.stage
     for closed in (False, True) if stage.inherited.any() else (True,):
         ending = stated_ending(stage, economy.values, periods + int(np.max(date)), closed)
-        if len(economy.outcomes) == 1:
-            *_, (program, rough) = _lengthening(economy, ending, stocks, seen, date, periods)
-        if len(economy.outcomes) > 1 or not rough.solved.all():
-            program = Program(economy.tree(seen, periods, date), ending)
-            direct = maximize(program, program.first_plan(stocks), ROUGH)
-            rough = (
-                direct
-                if len(economy.outcomes) > 1 or rough.plan.stocks.shape != direct.plan.stocks.shape
-                else _better(rough, direct)
-            )
+        program, rough = Program(economy.tree(seen, periods, date), ending), None
+        if program.tree.branches == 1 and periods > 2 * _FIRST_HORIZON:
+            *_, (_, rough) = _lengthening(economy, ending, stocks, seen, date, periods)
+        if rough is None or len(rough.plan.controls) < periods:
+            rough = maximize(program, program.first_plan(stocks), ROUGH)
+        elif not rough.solved.all():
+            rough = better(rough, maximize(program, program.first_plan(stocks), ROUGH))
         if rough.solved.any():
             break
-    coarse = _best(program, rough, stocks)
-    return coarse, _refined(program, coarse, FINE)
+    coarse = refined(program, rough, COARSE)
+    if has_rivals(economy, ending, rough, seen, date):
+        coarse = best_of_restarts(program, coarse)
+    return coarse, refined(program, coarse, FINE)
 
 
 def estimate(economy: Economy, coarse: Optimum, fine: Optimum, dates: int, method: str) -> Estimate:
@@ -111,44 +111,52 @@ def ponzi_stocks(economy: Economy, stocks: Array, seen: Array) -> list[sp.Symbol
 def _endless(economy: Economy, stocks: Array, dates: int, date: Any) -> Estimate:
     seen = np.empty((len(stocks), 0))
     repaid = ponzi_stocks(economy, stocks, seen)
-    found = _limit(economy, Ending(economy.stage, sp.S.Zero, zero=repaid), stocks, dates, date)
-    if repaid and np.isnan(found.values["V"]).all() and economy.stage.inherited.size > economy.stage.hard.sum():
-        # The stated bounds on the controls may leave no way to bring the stock to 0, and then it is not a debt.
-        return _limit(economy, Ending(economy.stage, sp.S.Zero), stocks, dates, date)
-    return found
+    try:
+        return _limit(economy, Ending(economy.stage, sp.S.Zero, zero=repaid), stocks, dates, date)
+    except NumericalObstacle:
+        if not repaid or economy.stage.hard.all():
+            raise
+    # The stated bounds on the controls may leave no way to bring the stock to 0, and then it is not a debt.
+    return _limit(economy, Ending(economy.stage, sp.S.Zero), stocks, dates, date)
 
 
 def _limit(economy: Economy, ending: Ending, stocks: Array, dates: int, date: Any) -> Estimate:
-    """Lengthen the horizon at a rough barrier until little changes, and from then on compare exact optima."""
+    """Compare exact optima over successive horizons, for as long as that makes the error fall."""
     method = "the sequence problem solved from a grid of states, over ever longer horizons"
+    seen, best = np.empty((len(stocks), 0)), None
+    for pair in _settling(economy, _lengthening(economy, ending, stocks, seen, date, _LONGEST_HORIZON, dates), dates):
+        optima = [refined(*run, barrier) for run, barrier in zip(pair, (COARSE, FINE), strict=True)]
+        if has_rivals(economy, ending, pair[1][1], seen, date):
+            optima = [best_of_restarts(run[0], optimum) for run, optimum in zip(pair, optima, strict=True)]
+        found = estimate(economy, *optima, dates, method)
+        if best is not None and not _change(found) < _change(best) / 2:
+            break
+        best = found
+        if _change(best) < 3 * _SETTLED:
+            break
+    if best is None or np.isnan(best.values["V"]).all():
+        raise NumericalObstacle("the optimum does not settle as the horizon grows, so there may be none")
+    return best
+
+
+def _settling(economy: Economy, runs: Iterator[Run], dates: int) -> Iterator[tuple[Run, Run]]:
+    """Successive pairs of horizons once their rough optima agree, or else the last pair if they were closing in."""
     # A reward that comes late changes nothing until the horizon reaches it.
     shortest = dates + (math.log(1e-3) / math.log(economy.discount) if 0 < economy.discount < 1 else 20)
-    horizons = _lengthening(economy, ending, stocks, np.empty((len(stocks), 0)), date, _LONGEST_HORIZON, dates)
-    before, short = next(horizons)
-    best, changes, coarse = None, [np.inf], None
-    for program, long in horizons:
-        if not long.solved.any():
+    changes, last = [np.inf], None
+    for short, long in pairwise(runs):
+        if not long[1].solved.any():
             break
-        changes.append(_change(estimate(economy, short, long, dates, method)))
-        diverges = len(changes) > 4 and changes[-1] > 0.9 and min(changes[-3:]) > 0.6
-        if program.tree.periods >= shortest and diverges:
-            break
-        if (changes[-1] < _SETTLED or best is not None) and program.tree.periods >= min(shortest, _LONGEST_HORIZON):
-            earlier = coarse or _best(before, short, stocks)
-            coarse = _best(program, long, stocks)
-            found = estimate(economy, earlier, _refined(program, coarse, FINE), dates, method)
-            if best is not None and not _change(found) < _change(best) / 2:
-                return best
-            best = found
-            if _change(best) < 3 * _SETTLED:
-                return best
-        previous, before, short = (before, short), program, long
-    if best is None and len(changes) > 2 and changes[-1] < min(changes[-2] / 2, 0.01):
-        return estimate(
-            economy, _best(*previous, stocks), _refined(before, _best(before, short, stocks), FINE), dates, method
-        )
-    failed = replace(short, solved=np.zeros_like(short.solved))
-    return best or estimate(economy, failed, failed, dates, method)
+        last = short, long
+        changes.append(_change(replace(estimate(economy, short[1], long[1], dates, ""), leeway={})))
+        if long[0].tree.periods >= shortest:
+            if min(changes[-2:]) < _SETTLED:
+                last = None
+                yield short, long
+            elif len(changes) > 4 and min(changes[-3:]) > 0.3 and long[0].tree.periods > 3 * shortest:
+                return
+    if last is not None and changes[-1] < max(min(changes[-2] / 2, 0.01), _SETTLED):
+        yield last
 
 
 def _change(found: Estimate) -> float:
@@ -156,16 +164,15 @@ def _change(found: Estimate) -> float:
     solved = np.isfinite(found.errors["V"])
     if not solved.any():
         return np.inf
-    ratios = [
-        np.median(found.errors[name][..., solved] / (np.abs(value[..., solved]) + 1e-3), axis=-1).max()
-        for name, value in found.values.items()
-    ]
-    return float(np.nanmax(ratios))
+    # What a barrier alone can move is no reason for a longer horizon.
+    excess = {name: error - 20 * found.leeway.get(name, 0) for name, error in found.errors.items()}
+    ratios = [(excess[name] / (np.abs(value) + 1e-3))[..., solved] for name, value in found.values.items()]
+    return max(float(np.nan_to_num(np.quantile(ratio, 0.7, axis=-1, method="lower")).max()) for ratio in ratios)
 
 
 def _lengthening(
     economy: Economy, ending: Ending, stocks: Array, seen: Array, date: Any, longest: int, dates: int = 1
-) -> Iterator[tuple[Program, Optimum]]:
+) -> Iterator[Run]:
     """Rough optima over growing horizons, each started from the last."""
     periods = min(max(_FIRST_HORIZON, dates), longest)
     program = Program(economy.tree(seen, periods, date), ending)
@@ -203,36 +210,3 @@ def _continued(series: Array, middle: int, extra: int) -> Array:
     held = np.insert(series, [middle] * extra, third, axis=0)
     rate, drift = np.where(kind == 0, third / second, 1), np.where(kind == 1, third - second, 0)
     return held * rate ** steps[:, None, None] + drift * steps[:, None, None]
-
-
-def _refined(program: Program, optimum: Optimum, barrier: float) -> Optimum:
-    controls = np.where(optimum.solved[:, None], optimum.plan.controls, np.nan)
-    refined = maximize(program, replace(optimum.plan, controls=controls), barrier)
-    return replace(refined, solved=refined.solved & optimum.solved)
-
-
-def _best(program: Program, rough: Optimum, stocks: Array) -> Optimum:
-    """The optimum at the coarse barrier. If the problem is not concave, other first plans compete for it."""
-    best = _refined(program, rough, COARSE)
-    if not (rough.is_concave & best.is_concave)[rough.solved].all():
-        for seed in range(1, _RESTARTS + 1):
-            plan = replace(program.first_plan(stocks, seed), barrier=ROUGH)
-            best = _better(best, maximize(program, plan, COARSE))
-    return best
-
-
-def _better(first: Optimum, second: Optimum) -> Optimum:
-    """For each starting state, the second optimum if it is clearly higher or the first is missing."""
-    wins = second.solved & (~first.solved | (second.value > first.value + 1e-7 * np.abs(first.value)))
-
-    def merged(old: Any, new: Any, axes: Mapping[str, int]) -> Any:
-        picks = {
-            name: np.expand_dims(wins, tuple(range(1, getattr(old, name).ndim - axis))) for name, axis in axes.items()
-        }
-        return replace(
-            old, **{name: np.where(pick, getattr(new, name), getattr(old, name)) for name, pick in picks.items()}
-        )
-
-    plan = merged(first.plan, second.plan, {"controls": 1, "stocks": 1, "costates": 1, "multipliers": 1, "unit": 0})
-    rest = {"solved": 0, "value": 0, "outputs": 1, "leeway": 0, "curvature": 0, "is_concave": 0}
-    return replace(merged(first, second, rest), plan=plan)

@@ -141,6 +141,10 @@ class Program:
                 room - 2 * drift - np.abs(np.arcsinh(tries)).sum(axis=-1) / 2 - np.abs(np.arcsinh(values[..., 0])) / 4
             )
         else:
-            score = generator.uniform(size=points.shape[:2]) - (gaps <= 0).sum(axis=-1)
+            score = (
+                generator.uniform(size=points.shape[:2])
+                - (gaps <= 0).sum(axis=-1)
+                - np.abs(np.arcsinh(values[..., 0])) / 100
+            )
         best = np.where(real, score, -np.inf).min(axis=0).argmax(axis=0)
         return tries[best, np.arange(len(here))]

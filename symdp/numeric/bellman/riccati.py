@@ -71,10 +71,20 @@ def riccati(tree: Tree, costs: Array, motion: Array) -> NewtonStep:
 
 
 def convexified(hessians: Array) -> Array:
-    """The matrices with their negative eigenvalues reflected, in units that give each row the same size."""
+    """The matrices with their negative eigenvalues reflected."""
+    balanced, units = _balanced(hessians)
+    roots, axes = np.linalg.eigh(balanced)
+    return (axes * np.abs(roots)[..., None, :]) @ np.swapaxes(axes, -1, -2) * units
+
+
+def are_convex(hessians: Array) -> bool:
+    return bool(np.linalg.eigvalsh(_balanced(hessians)[0]).min(initial=0) > -1e-6)
+
+
+def _balanced(hessians: Array) -> tuple[Array, Array]:
+    """The matrices in units that give each row about the same size, and those units."""
     hessians = np.nan_to_num(hessians, nan=0, posinf=0, neginf=0)
     diagonal = np.abs(np.diagonal(hessians, axis1=-1, axis2=-2))
-    unit = np.sqrt(np.where(diagonal > 1e-150, diagonal, np.abs(hessians).max(axis=-1)) + 1e-150)
+    unit = np.sqrt(np.where(diagonal > 1e-150, diagonal, np.abs(hessians).max(axis=-1, initial=0)) + 1e-150)
     units = unit[..., None] * unit[..., None, :]
-    roots, axes = np.linalg.eigh(np.clip(hessians / units, -1e100, 1e100))
-    return (axes * np.abs(roots)[..., None, :]) @ np.swapaxes(axes, -1, -2) * units
+    return np.clip(hessians / units, -1e100, 1e100), units

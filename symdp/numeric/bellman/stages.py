@@ -5,6 +5,7 @@ parameters are data. A constraint is `hard` if the formulas are not real beyond 
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache, reduce
 from typing import Any
 
@@ -15,7 +16,7 @@ from symdp.model.dates import At, by_name, dated, t
 from symdp.model.domain import implied_bounds, slack
 from symdp.model.evaluation import evaluate
 from symdp.model.functions import Expectation
-from symdp.model.reduced import ReducedProblem
+from symdp.model.reduced import Constraint, ReducedProblem
 from symdp.numeric.bellman.jets import WIDTH, Jet
 from symdp.numeric.functions import numpy_functions
 from symdp.numeric.quadrature import Array
@@ -43,6 +44,7 @@ class Stage:
 
         reward = _under_one_expectation(problem.reward)
         limits = [c for c in problem.constraints if self.controls and c.slack.has(*self.variables)]
+        limits += self._further_ahead(limits)
         formulas = sp.Tuple(reward, *self.motion, *(c.slack for c in limits))
         if formulas.has(Expectation):
             raise NumericalObstacle("an expectation inside a constraint is beyond the numerical method")
@@ -64,6 +66,15 @@ class Stage:
         known = {*self.stocks, *self.parameters}
         region = [r for r in problem.domain.relations if r.has(*self.stocks) and r.free_symbols <= known]
         self._region = numpy_functions(region, (*self.stocks, *self.parameters))
+
+    def _further_ahead(self, limits: list[Constraint]) -> list[Constraint]:
+        """A limit that today's choice cannot affect, as with time to build, restricts the choice before it."""
+        found: list[Constraint] = []
+        for _ in self.stocks[1:]:
+            settled = [c for c in limits if not c.slack.has(*self.controls, *self.seen, *self.drawn, t)]
+            limits = [replace(c, slack=c.slack.xreplace(self.problem.motion), inherited=True) for c in settled]
+            found += [c for c in limits if c.slack.has(*self.controls)]
+        return found
 
     def admits(self, stocks: Array, parameters: Sequence[float]) -> Any:
         """Which rows of stocks lie in the problem's domain."""
