@@ -136,6 +136,12 @@ def jordan_form(matrix: sp.MatrixBase, domain: Domain = Domain()) -> JordanForm:
     >>> jordan_form(sp.Matrix([[-1, 1], [-4, 3]])).blocks
     [(1, 2)]
     """
+    if not matrix.is_square:
+        raise InputError(
+            f"a Jordan form needs a square matrix, not one of {matrix.rows} rows and {matrix.cols} columns"
+        )
+    if matrix.has(t, sp.oo, -sp.oo):
+        raise InputError("the entries of the matrix must be finite, and cannot hold t, which is time. Rename it.")
     if matrix.rows > LARGEST_MATRIX:
         raise InputError(f"the exact Jordan form is found for up to {LARGEST_MATRIX} rows, not {matrix.rows}")
     polynomial = characteristic(matrix, _UNKNOWN)
