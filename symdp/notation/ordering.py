@@ -59,7 +59,7 @@ class Order:
         if imaginary := [term for term in terms if sp.I in _split_number(term)[1]]:
             return [term for term in terms if term not in imaginary] + imaginary
         if is_negative(terms[0]) and not objective:
-            if terms[0].is_Number and not self.varies(expression) and not all(map(is_negative, terms)):
+            if terms[0].is_Number and not all(map(is_negative, terms)):
                 terms.append(terms.pop(0))
             terms.insert(0, terms.pop(next((i for i, term in enumerate(terms) if not is_negative(term)), 0)))
         return terms
@@ -70,6 +70,8 @@ class Order:
         above: list[sp.Expr] = []
         below: list[sp.Expr] = []
         for factor in (factor for factor in factors if factor.is_commutative is not False):
+            if factor.is_Add and all(map(is_negative, factor.args)):
+                factor, number = -factor, -number
             if factor.is_Pow and factor.exp.is_Rational and factor.exp < 0 and factor.exp.q <= 2:
                 below.append(factor.base if factor.exp == -1 else sp.Pow(factor.base, -factor.exp, evaluate=False))
             else:

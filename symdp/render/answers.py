@@ -89,10 +89,11 @@ def _abbreviated(formula: sp.Basic, parts: list[tuple[sp.Symbol, sp.Expr]]) -> s
 def _with_digits(line: Chain, decimals: bool) -> Chain:
     """If decimals were typed, evaluate the roots and logs of numbers too, and say where digits are lost."""
     formula = line.terms[1]
-    if not decimals or not isinstance(formula, sp.Expr) or formula.is_Matrix or formula.has(sp.CRootOf, sp.Piecewise):
+    if not decimals or not isinstance(formula, sp.Expr) or formula.is_Matrix:
         return line
     sign = "~=" if is_rounded(formula, decimals) else "="
-    if not any(x.is_number and x.args and not x.is_Mul for x in sp.preorder_traversal(formula)):
+    has_constants = any(x.is_number and x.args and not x.is_Mul for x in sp.preorder_traversal(formula))
+    if not has_constants or formula.has(sp.CRootOf, sp.Piecewise):
         return Chain(line.terms, (sign,))
     digits = _in_digits(formula)
     return Chain((*line.terms, digits), ("=", "~=")) if sign == "=" else Chain((line.terms[0], digits), ("~=",))

@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 
 _JOINT = r"(?P<relation>\ (?=(?:[=<>]|[<>!~]=|->|\\(?:le|ge|ne|approx|to))\ ))|(?P<sign>\ (?=[-+]\ ))"
 _TEXT = re.compile(
-    rf"{_JOINT}|(?P<clause> (?=and |or |if )|(?<=[;,]) )|(?P<space> )|(?P<open>[(\[{{])|(?P<close>[)\]}}])"
+    _JOINT
+    + r"|(?P<clause> (?=and |or |if )|(?<=[;,]) )|(?P<times>(?<=\))(?=/)| (?=\())|(?P<space> )"
+    + r"|(?P<open>[(\[{])|(?P<close>[)\]}])"
 )
 _LATEX = re.compile(
     _JOINT
@@ -19,7 +21,9 @@ _LATEX = re.compile(
 )
 _COSTS = {"relation": 0.0, "clause": -0.5, "sign": 1.0, "times": 4.0, "space": 12.0}
 _COST_OF_A_LINE = 4.0
+_COST_OF_EMPTINESS = 10.0
 _COST_OF_A_BRACKET = 5.0
+_SHORT_BRACKET = 30  # characters, which stay together
 
 
 @dataclass(frozen=True)
@@ -37,16 +41,22 @@ class Piece:
 
 def pieces_of(formula: str, latex: bool) -> list[Piece]:
     """Cut a formula wherever a line may break. In LaTeX, that is never inside a group such as a fraction."""
-    pieces: list[Piece] = []
-    start, joint, at_depth, depth, groups = 0, "start", 0, 0, 0
+    joints = [(0, "start", 0)]
+    openings: list[int] = []
+    groups = 0
     for match in (_LATEX if latex else _TEXT).finditer(formula):
-        kind = str(match.lastgroup)
+        kind, place = str(match.lastgroup), match.start()
         groups += (kind == "enter") - (kind == "leave")
-        depth += (kind == "open") - (kind == "close")
-        if kind in _COSTS and not groups and match.start() > start:
-            pieces.append(Piece(formula[start : match.start()], joint, at_depth))
-            start, joint, at_depth = match.start(), kind, depth
-    pieces.append(Piece(formula[start:], joint, at_depth))
+        if kind == "open":
+            openings.append(place)
+        elif kind == "close" and openings:
+            opening = openings.pop()
+            while place - opening < _SHORT_BRACKET and joints[-1][0] > opening:
+                joints.pop()
+        elif kind in _COSTS and not groups and place > joints[-1][0]:
+            joints.append((place, kind, len(openings)))
+    ends = [place for place, _, _ in joints[1:]] + [len(formula)]
+    pieces = [Piece(formula[start:end], kind, depth) for (start, kind, depth), end in zip(joints, ends, strict=True)]
     if any(piece.joint == "clause" and not piece.depth for piece in pieces):
         # In "a < b and c < d" no relation is the main one.
         return [replace(piece, joint="sign") if piece.joint == "relation" else piece for piece in pieces]
@@ -85,4 +95,5 @@ def fill(pieces: Sequence[Piece], measure: Callable[[str], float], room: float, 
 def _cost(following: Piece | None, unused: float) -> float:
     if following is None:
         return 0.0
-    return _COST_OF_A_LINE + _COSTS[following.joint] + _COST_OF_A_BRACKET * following.depth + unused**2
+    joint = _COSTS[following.joint] + _COST_OF_A_BRACKET * following.depth
+    return _COST_OF_A_LINE + joint + unused**2 + _COST_OF_EMPTINESS * max(unused, 0) ** 8

@@ -146,7 +146,14 @@ def _constraints(model: Model, inequalities: Sequence[sp.Basic]) -> Iterator[Blo
 
 def _given(model: Model) -> Iterator[Sentence]:
     if model.given:
-        yield listed("Given", model.given)
+        yield listed("Given", [x.rhs if _names_itself(model, x) else x for x in model.given])
+
+
+def _names_itself(model: Model, given: sp.Basic) -> bool:
+    """Whether a condition is like `k[0] = k0`, whose two sides are typeset alike."""
+    if getattr(model, "time", None) is not Time.DISCRETE or not (isinstance(given, sp.Eq) and given.lhs.func is At):
+        return False
+    return given.rhs == sp.Symbol("".join(map(str, given.lhs.args)))
 
 
 def _shock(shock: Shock) -> Iterator[Block]:

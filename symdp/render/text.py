@@ -67,9 +67,9 @@ class _TextPrinter(Printer):
 
     def _lines(self, line: Math) -> list[str]:
         """One displayed formula. A matrix or cases, alone or on the right of an equation, get a line for each row."""
-        chain = as_chain(line) if isinstance(line, Chain | sp.Eq) else None
-        is_equation = chain is not None and chain.signs == ("=",) and not chain.terms[0].is_Matrix
-        left, right = (self._formula(chain.terms[0]) + " = ", chain.terms[1]) if chain and is_equation else ("", line)
+        left, right = "", line
+        if isinstance(line, Chain | sp.Eq) and len((chain := as_chain(line)).signs) == 1:
+            left, right = f"{self._formula(chain.terms[0])} {chain.signs[0]} ", chain.terms[1]
         if isinstance(right, sp.Piecewise):
             return list(map(_broken, self._cases(left, right)))
         if (

@@ -46,6 +46,7 @@ VARIABLES = (c, k, n, z, eps)
         (sp.Eq(k1, c + k), "k' = k + c"),
         (2**t + a * k + b, "b + a k + 2^t"),
         (b * sp.I - a, "-a + b i"),
+        (sp.Eq(x**2 + (-1 - r) * x + r, 0), "x^2 - (1 + r) x + r = 0"),
         (sp.Eq(At(k, 0), a), "k[0] = a"),
         (sp.Eq(x**2 - a * x + b, 0), "x^2 - a x + b = 0"),
         (sp.And(beta < 1, beta >= 0), "0 <= beta < 1"),

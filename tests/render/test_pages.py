@@ -24,7 +24,7 @@ STATEMENTS = [
     (MODEL, ["V(k) = max_c {ln(c) + beta V(k')}", "c + k' = A k^alpha", "k' >= 0", "0 < alpha < 1 and A > 0"]),
     (
         read_bellman(**GROWTH, periods="T", terminal="ln(k)", given="k[0] = k0"),
-        ["V_t(k) = max_c {ln(c) + beta V_{t+1}(k')}", "0 <= t <= T - 1", "V_T(k) = ln(k)", "k[0] = k0"],
+        ["V_t(k) = max_c {ln(c) + beta V_{t+1}(k')}", "0 <= t <= T - 1", "V_T(k) = ln(k)", "Given k0."],
     ),
     (read_bellman(minimize="x^2 + u^2", choose="u", subject_to="x' = x + u", discount=0.9), ["min_u", "0.9 V(x')"]),
     (read_bellman(**RISKY, shocks={"z": "LogNormal(0, s)"}), ["E[V(k', z')]", "its logarithm is normal with mean 0"]),
@@ -40,6 +40,7 @@ STATEMENTS = [
         ["V(w) = max(w, b + beta E[V(w')])", "uniform between 0 and 1"],
     ),
     (read_system(Time.DISCRETE, "p' = R p - d", given="no bubble"), ["p[t+1] = R p[t] - d", "Bubbles are ruled out"]),
+    (read_system(Time.DISCRETE, "x' = 2 x", given="x[0] = a"), ["Given x[0] = a."]),
     (read_system(Time.CONTINUOUS, "y'' = -y", given="y'(0) = 1"), ["y'' = -y", "y'(0) = 1"]),
 ]
 
