@@ -31,16 +31,11 @@ def search_roots(
     near: Mapping[sp.Symbol, float] | None = None,
 ) -> list[Root]:
     """The roots found in the domain, in increasing order. Half of the starts take the values in `near`."""
-    run = numpy_functions(equations, unknowns)
-
-    def residual(points: Any) -> Any:
-        return np.stack([np.broadcast_to(np.real(value), points.shape[:1]) for value in run(*points.T)], axis=1)
-
     points = _starts(unknowns, domain)
     for symbol, value in (near or {}).items():
         points[::2, unknowns.index(symbol)] = value
-    with np.errstate(all="ignore"):
-        points = _descend(residual, points)
+    points = np.stack(solve_pointwise(equations, dict(zip(unknowns, points.T, strict=True)), {}), axis=1)
+    points = sorted(points[np.isfinite(points).all(axis=1)], key=np.linalg.norm)
     bounds = [r for r in domain.relations if r.free_symbols and r.free_symbols <= set(unknowns)]
     tried: list[Any] = []
     roots: list[Root] = []
@@ -51,6 +46,22 @@ def search_roots(
             if root and all(holds(bound, root) for bound in bounds) and not any(_same(root, old) for old in roots):
                 roots.append(root)
     return sorted(roots, key=lambda root: list(root.values()))
+
+
+def solve_pointwise(
+    equations: Sequence[sp.Expr], start: Mapping[sp.Symbol, Any], known: Mapping[sp.Symbol, Any]
+) -> list[Any]:
+    """One root for each place in the arrays, as an array for each symbol of `start`; NaN where none is reached."""
+    run = numpy_functions(equations, [*start, *known])
+    arrays = np.broadcast_arrays(*start.values(), *known.values())
+    table = np.stack([np.ravel(array).astype(float) for array in arrays], axis=1)
+
+    def residual(points: Any, places: Any) -> Any:
+        values = run(*points.T, *table[places, len(start) :].T)
+        return np.stack([np.broadcast_to(np.real(value), len(points)) for value in values], axis=1)
+
+    with np.errstate(all="ignore"):
+        return [column.reshape(arrays[0].shape) for column in _descend(residual, table[:, : len(start)]).T]
 
 
 def polish(equations: Sequence[sp.Expr], start: Mapping[sp.Symbol, Any]) -> Root | None:
@@ -105,29 +116,31 @@ def _starts(unknowns: Sequence[sp.Symbol], domain: Domain) -> Any:
     return np.stack(columns, axis=1)
 
 
-def _descend(residual: Callable[[Any], Any], points: Any) -> Any:
-    """The points at which damped Newton steps come to rest, nearest the origin first."""
-    finished = []
+def _descend(residual: Callable[[Any, Any], Any], points: Any) -> Any:
+    """Where damped Newton steps come to rest. `residual` is also told the places of the points that still move."""
+    roots, places = np.full(points.shape, np.nan), np.arange(len(points))
     for _ in range(_STEPS):
-        values, widths = residual(points), 1e-7 * np.abs(points) + 1e-12
+        values, widths = residual(points, places), 1e-7 * np.abs(points) + 1e-9
         nudged = (points + widths * unit for unit in np.eye(points.shape[1]))
-        slopes = np.stack([residual(there) - values for there in nudged], axis=2) / widths[:, None, :]
+        slopes = np.stack([residual(there, places) - values for there in nudged], axis=2) / widths[:, None, :]
         real = np.isfinite(slopes).all(axis=(1, 2))
-        points, values, slopes = points[real], values[real], slopes[real]
+        points, places, values, slopes = points[real], places[real], values[real], slopes[real]
         scale = 1 / (np.abs(slopes).max(axis=2) + 1e-300)  # Equations in different units then weigh the same.
         values, slopes = values * scale, slopes * scale[:, :, None]
         steps = np.einsum("pij,pj->pi", np.linalg.pinv(slopes), values)
         done = (np.abs(values) <= 1e-10 * (1 + np.abs(points).max(axis=1, keepdims=True))).all(axis=1)
-        finished += list(points[done])
-        waiting = np.ones(len(points), dtype=bool)
+        roots[places[done]] = points[done]
+        stuck = ~done
         for _ in range(_HALVINGS):
-            worse = ~(np.linalg.norm(residual(points - steps) * scale, axis=1) < np.linalg.norm(values, axis=1))
-            waiting &= worse
-            steps[waiting] /= 2
-        points = (points - steps)[~done & ~waiting]
+            after = np.linalg.norm(residual(points - steps, places) * scale, axis=1)
+            stuck &= ~(after < np.linalg.norm(values, axis=1))
+            steps[stuck] /= 2
+            if not stuck.any():
+                break
+        points, places = (points - steps)[~done & ~stuck], places[~done & ~stuck]
         if not len(points):
             break
-    return sorted(finished, key=np.linalg.norm)
+    return roots
 
 
 def _same(first: Root, second: Root) -> bool:

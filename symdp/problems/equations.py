@@ -7,13 +7,16 @@ import sympy as sp
 
 from symdp.errors import InputError
 from symdp.model.dates import Time
-from symdp.problems.problem import Formulas, Problem, Statements
+from symdp.problems.problem import Formula, Formulas, Problem, Statements
 from symdp.problems.reports import Steps
 from symdp.problems.result import Result
 from symdp.problems.stability import Stability
 from symdp.timing import DEFAULT_TIME_LIMIT, within
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
     from symdp.model.problems import SystemModel  # noqa: F401
 
 
@@ -104,6 +107,47 @@ class Equations(Problem["SystemModel"]):
         forms = {} if guess is None else read_formulas(self._model, guess, new_names=True)
         trial = {sp.Symbol(name): form for name, form in forms.items()}
         return self._solved(lambda: find_rule(self._model, named, trial), time_limit)
+
+    def first_order(self) -> Self:
+        """The same system with a new variable for each further date or derivative: `x1` for `x'`, `x_lag` for `x[t-1]`.
+
+        >>> DifferentialEquation("x'' = -x").first_order().equations
+        [Eq(x', x1), Eq(x1', -x)]
+        """
+        from symdp.systems.conversion import first_order_system
+
+        return self._of(first_order_system(self._model))
+
+    def single_equation(self, variable: Formula, *, time_limit: float | None = DEFAULT_TIME_LIMIT) -> Self:
+        """The equation of higher order that one variable satisfies, with the others eliminated.
+
+        >>> DifferentialEquation(["x' = y", "y' = -x"]).single_equation("x").equations
+        [Eq(x + x'', 0)]
+        """
+        from symdp.notation.answers import read_names
+        from symdp.systems.conversion import single_equation
+
+        return self._of(within(time_limit, lambda: single_equation(self._model, read_names(self._model, variable))))
+
+    def phase_diagram(
+        self,
+        limits: Mapping[str, tuple[float, float]] | None = None,
+        *,
+        ax: "Axes | None" = None,
+        time_limit: float | None = DEFAULT_TIME_LIMIT,
+    ) -> "Figure":
+        """Nullclines, arrows, steady states and stable arms; for one variable, the cobweb or the phase line.
+
+        Every parameter needs a number, from `subs`. `limits` gives the range of a variable, as in `{"k": (0, 10)}`.
+        """
+        from symdp.notation.answers import read_names
+        from symdp.render.phase import draw_portrait
+        from symdp.systems.portraits import portrait
+
+        if not isinstance(limits, Mapping | None):
+            raise InputError('limits maps variables to ranges, as in {"k": (0, 10)}. Pass axes as ax=.')
+        ranges = {x: ends for name, ends in (limits or {}).items() for x in read_names(self._model, name)}
+        return draw_portrait(within(time_limit, lambda: portrait(self._model, ranges)), ax)
 
     def _point(self, at: Formulas | None) -> dict[sp.Symbol, sp.Expr]:
         from symdp.notation.answers import read_values

@@ -12,7 +12,6 @@ from symdp.render.page import Block, Heading, Page, display, listed, page_about
 from symdp.render.statement import derived_statement, steady
 from symdp.systems.certainty import fresh_symbol
 from symdp.systems.root_steps import polynomial_of
-from symdp.systems.spectrum import total_census
 from symdp.systems.stability import Analysis
 
 _LONGEST_SHOWN = 60
@@ -35,7 +34,7 @@ def _point(analysis: Analysis) -> Iterator[Block]:
         yield display(*point.steps[-1].lines)
     elif point is not None:
         yield say("At the steady state")
-        yield display(*(_line(steady(variable), value) for variable, value in point.values.items()))
+        yield display(*(_line(steady(variable), value, analysis) for variable, value in point.values.items()))
 
 
 def _roots(analysis: Analysis) -> Iterator[Block]:
@@ -51,11 +50,10 @@ def _roots(analysis: Analysis) -> Iterator[Block]:
         letter = fresh_symbol(analysis.model, "lambda", "mu", "nu").name
         names = [sp.Symbol(letter + str(i + 1) * (len(roots) > 1)) for i in range(len(roots))]
         yield say("The roots are" if len(roots) > 1 else "The root is")
-        yield display(*map(_line, names, roots))
+        yield display(*(_line(name, root, analysis) for name, root in zip(names, roots, strict=True)))
 
 
 def _verdict(analysis: Analysis) -> Iterator[Block]:
-    stable, boundary, _ = total_census(analysis.factors)
     region, edge = analysis.clock.stable_region, analysis.clock.boundary
     subject = "The system is" if analysis.is_linear else "The steady state is"
     match analysis.kind:
@@ -89,9 +87,8 @@ def _consequences(analysis: Analysis) -> Iterator[Block]:
     try:
         if analysis.oscillates is sp.true:
             yield say("Paths oscillate.")
-        if analysis.kind == "saddle" and sp.count_ops(list(analysis.stable_manifold.values())) <= _LONGEST_SHOWN:
-            yield say("The stable manifold is" if analysis.is_linear else "The stable manifold is tangent to")
-            yield display(*(equal(*pair) for pair in analysis.stable_manifold.items()))
+        if analysis.kind == "saddle" and analysis.is_settled:
+            yield from _manifold(analysis)
         if analysis.kind in ("stable", "saddle") and sp.count_ops(analysis.speed) <= _LONGEST_SHOWN / 4:
             words = (
                 "the share {} of the gap closes each period"
@@ -106,7 +103,30 @@ def _consequences(analysis: Analysis) -> Iterator[Block]:
         return
 
 
-def _line(name: sp.Symbol, value: sp.Expr) -> Math:
+def _manifold(analysis: Analysis) -> Iterator[Block]:
+    """The stable manifold, with a steady state that has a long formula under its name."""
+    levels = analysis.stable_levels
+    names = {x: steady(x) if level.args or level.is_Float else level for x, level in levels.items()}
+    slopes = analysis.stable_slopes
+    if analysis.model.decimals:
+        slopes = {
+            x: {s: _digits(c) if c.is_number and c.args else c for s, c in form.items()} for x, form in slopes.items()
+        }
+    lines = [
+        equal(x - names[x], sp.Add(*(_times(c, s - names[s]) for s, c in form.items()))) for x, form in slopes.items()
+    ]
+    if sum(sp.count_ops(line.terms[1]) for line in lines) <= _LONGEST_SHOWN / 2:
+        yield say("The stable manifold is" if analysis.is_linear else "The stable manifold is tangent to")
+        yield display(*lines)
+
+
+def _times(slope: sp.Expr, gap: sp.Expr) -> sp.Expr:
+    return sp.Mul(slope, gap, evaluate=False) if slope.is_Number and slope != 1 and gap.is_Add else slope * gap
+
+
+def _line(name: sp.Symbol, value: sp.Expr, analysis: Analysis) -> Math:
+    if analysis.model.decimals and value.is_number and value.args:
+        return Chain((name, _digits(value)), ("~=",))
     if value.has(sp.Float):
         return Chain((name, value), ("~=",))
     if value.is_number and any(x.is_Pow or x.is_Function for x in sp.preorder_traversal(value)):

@@ -11,6 +11,7 @@ from symdp.model.dates import Time, by_name, split_date
 from symdp.model.functions import Expectation
 from symdp.model.problems import SystemModel
 from symdp.model.shocks import Exponential, Finite, Law, LogNormal, Markov, Moments, Normal, Uniform
+from symdp.notation.text import listing
 
 
 def centre(law: Law) -> sp.Expr:
@@ -42,6 +43,16 @@ def unknowns(model: SystemModel) -> tuple[sp.Symbol, ...]:
     used = {split_date(symbol)[0] for equation in model.equations for symbol in equation.free_symbols}
     used -= {shock.symbol for shock in model.shocks}
     return tuple(variable for variable in model.variables if variable in used)
+
+
+def require_square(model: SystemModel) -> None:
+    """A name that carries no date is a parameter, so a forgotten date shows as one equation too many."""
+    count, variables = len(model.equations), unknowns(model)
+    if count > len(variables):
+        raise InputError(
+            f"there are {count} equations, but the only variables are {listing(variables)}. Drop an equation, or mark "
+            f"another variable by writing it with a date, as in {'n[t]' if model.time is Time.DISCRETE else 'n(t)'}."
+        )
 
 
 def dated_variables(expression: sp.Basic, model: SystemModel) -> tuple[sp.Symbol, ...]:

@@ -34,24 +34,36 @@ def convergence(forcing: Sequence[Factor], explosive: Sequence[Factor], domain: 
                 yield slow.when(slow.degree)
 
 
+def two_sided(condition: sp.Basic) -> sp.Basic:
+    """|x| < y as -y < x < y, from which more can be proved."""
+    if isinstance(condition, sp.Lt | sp.Gt) and isinstance(condition.lts, sp.Abs):
+        return sp.And(condition.lts.args[0] > -condition.gts, condition.lts.args[0] < condition.gts)
+    return condition
+
+
 def _is_open(factor: Factor) -> bool:
     """Transversality may drop a root that is not explosive."""
     return factor.census is not None and factor.census[2] < factor.degree
 
 
-def slowest_counts(factors: Sequence[Factor], total: int) -> Iterator[tuple[tuple[int, ...], list[sp.Basic]]]:
+def slowest_counts(
+    factors: Sequence[Factor], total: int, drop_stable: bool
+) -> Iterator[tuple[tuple[int, ...], list[sp.Basic]]]:
     """Each way for `total` roots to be slower than the rest, where that can be told.
 
-    A transversality condition rules out the faster roots of an Euler system, whether or not they are explosive.
+    A transversality condition rules out the faster roots of an Euler system, whether or not they are explosive. Stable
+    ones are among them only if `drop_stable` allows it.
     """
     if all(factor.is_numeric for factor in factors):
         rates = sorted(f.growth(root) for f in factors for root in f.numbers for _ in range(f.multiplicity))
-        if 0 < total < len(rates) and rates[total] - rates[total - 1] > 1e-12:
+        if 0 < total < len(rates) and rates[total] - rates[total - 1] > 1e-12 and (drop_stable or rates[total] >= 0):
             yield tuple(sum(f.growth(root) <= rates[total - 1] for root in f.numbers) for f in factors), []
-    elif all(factor.degree == factor.multiplicity == 1 for factor in factors):
+    elif total and all(factor.degree == factor.multiplicity == 1 for factor in factors):
         for kept in combinations(factors, total):
             gaps = [_size(fast) - _size(slow) for slow in kept for fast in factors if fast not in kept]
-            conditions = essential([sp.Gt(gap, 0, evaluate=False) for gap in gaps], factors[0].domain)
+            edges = [] if drop_stable else [_size(f) - f.clock.neutral for f in factors if f not in kept]
+            tests = [*(sp.Gt(gap, 0, evaluate=False) for gap in gaps), *(sp.Ge(x, 0, evaluate=False) for x in edges)]
+            conditions = essential(tests, factors[0].domain)
             if sp.false not in conditions:
                 yield tuple(int(factor in kept) for factor in factors), conditions
 

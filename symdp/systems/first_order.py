@@ -14,9 +14,9 @@ from symdp.algebra.signs import is_nonzero
 from symdp.algebra.terms import factored
 from symdp.algebra.tidy import size
 from symdp.errors import IllPosedError, InputError
-from symdp.model.dates import Time, dated, shift, split_date
+from symdp.model.dates import Time, dated, shift, split_date, t
 from symdp.model.domain import Domain
-from symdp.model.functions import Expectation
+from symdp.model.functions import Expectation, differentiate
 from symdp.model.problems import SystemModel
 from symdp.systems.certainty import dated_variables
 
@@ -49,6 +49,14 @@ def entries_of(symbols: Iterable[sp.Symbol], variables: Sequence[sp.Symbol]) -> 
     if len(entries) > _LARGEST_SYSTEM:
         raise InputError(f"as a first-order system this has {len(entries)} variables; the limit is {_LARGEST_SYSTEM}")
     return tuple(entries)
+
+
+def advanced(expression: sp.Expr, model: SystemModel) -> sp.Expr:
+    """An expression in dated variables and t, one period later or differentiated by time."""
+    if model.time is Time.DISCRETE:
+        return shift(expression, model.variables)
+    moves = (differentiate(expression, s) * dated(s, 1) for s in dated_variables(expression, model))
+    return sp.Add(differentiate(expression, t), *moves)
 
 
 def redated(equation: sp.Eq, model: SystemModel, periods: int) -> sp.Eq:

@@ -23,7 +23,7 @@ from symdp.model.domain import Domain
 from symdp.model.functions import Expectation, differentiate
 from symdp.model.shocks import Markov, Shock
 from symdp.notation.writer import write
-from symdp.systems.first_order import Form
+from symdp.systems.first_order import Form, advanced
 from symdp.systems.states import Layout
 
 Regime = tuple[sp.Expr, ...]  # a value for each Markov chain
@@ -82,6 +82,11 @@ class Forecaster:
             raise NotClosedError(f"{write(function)} has no closed form")
         later = {dated(s.symbol, n): dated(s.symbol, n + 1) for s in self._model.shocks for n in range(1, _MOST_ROUNDS)}
         return function.xreplace({**motion, **later})
+
+    def written_ahead(self, function: sp.Expr, weight: sp.Expr = sp.S.One) -> sp.Expr:
+        """E[weight phi'] as it is written, not worked out."""
+        later = weight * advanced(function, self._model)
+        return Expectation(later) if self._model.shocks else later
 
     def resolved(self, expression: sp.Expr) -> sp.Expr:
         """The expression with the future of each exogenous variable written in today's states and later shocks."""

@@ -18,7 +18,7 @@ from symdp.algebra.signs import decide, probes
 from symdp.algebra.solving import isolate
 from symdp.errors import IllPosedError, NoClosedFormError
 from symdp.model.dates import dated, t
-from symdp.model.derivation import Derivation, equal, say
+from symdp.model.derivation import Derivation, Math, equal, say
 from symdp.model.domain import Domain
 from symdp.model.evaluation import holds
 from symdp.model.functions import Expectation, differentiate
@@ -28,7 +28,7 @@ from symdp.model.traversal import map_expressions
 from symdp.notation.text import listing
 from symdp.systems.certainty import dated_variables, foreseen
 from symdp.systems.clock import clock_of
-from symdp.systems.determinacy import convergence, count_error, rank_error, slowest_counts
+from symdp.systems.determinacy import convergence, count_error, rank_error, slowest_counts, two_sided
 from symdp.systems.first_order import Form, StateSpace, as_sum, eliminate, entries_of, exact, state_space, substituted
 from symdp.systems.forecasts import Basis, Forecaster
 from symdp.systems.root_steps import record_motion, record_split
@@ -90,9 +90,10 @@ def linear_rule(layout: Layout, parts: Sequence[tuple[Form, sp.Expr]]) -> Soluti
     factors = characteristic_factors(system.own.matrix, clock_of(model.time), system.domain, rounded)
     regimes = list(counts_with_total(factors, count))
     is_plain = any(not conditions for _, conditions in regimes)
-    by_transversality = isinstance(model.origin, OptimizationModel) and not is_plain
-    if by_transversality:
-        regimes = list(slowest_counts(factors, count)) or regimes
+    is_optimal = isinstance(model.origin, OptimizationModel)
+    is_rearranged = any(_as_linear(equation.lhs - equation.rhs, layout) is None for equation in layout.equations)
+    slowest = list(slowest_counts(factors, count, is_optimal)) if (is_optimal or is_rearranged) and not is_plain else []
+    regimes, by_transversality = slowest or regimes, bool(slowest)
     if not regimes:
         raise count_error(layout, factors)
     solutions, errors = [], []
@@ -148,16 +149,18 @@ def _solve(system: _System, factors: list[Factor], split: Split, by_transversali
     inside = map_expressions(bounds, lambda side: side.xreplace(formulas))
     if by_transversality and any(decide(bound, domain.without(formulas)) is False for bound in inside):
         raise IllPosedError("no path satisfies both the transversality condition and the bounds on the variables")
-    divisors = needs([_outside_roots(formula, split) for formula in formulas.values()], domain)
+    divisors = needs(
+        [_outside_roots(formula, split) for formula in formulas.values()],
+        domain.with_(*map(two_sided, domain.relations)),
+    )
     conditions += [c for c in divisors if not c.has(*split.names) and not dated_variables(c, layout.model)]
     log = Derivation()
-    shown = {symbol: _as_function(symbol, system) for symbol in system.basis.functions}
     if system.own.core:
         record_motion(log, "Leaving out the exogenous terms, the system is", system.own, domain, split.rounded)
         record_split(log, layout, factors, split, saddle, by_transversality)
-    if lines := [equal(shown[s], as_sum(form).xreplace(shown)) for s, form in _moving(system)]:
-        words = "The exogenous terms on the left have the expected successors on the right. Undetermined coefficients"
-        log.add("Forcing", say(words + " on them solve the explosive roots forward."), *lines)
+    if lines := list(_forecasts(system)):
+        words = "These exogenous terms move among themselves, so undetermined coefficients on them solve the explosive"
+        log.add("Forcing", words + " roots forward.", *lines)
     return Solution(
         model=layout.model,
         verb="rule",
@@ -167,7 +170,8 @@ def _solve(system: _System, factors: list[Factor], split: Split, by_transversali
         proved=not split.rounded,
         steps=map_expressions(log.steps, system.forecaster.restored),
         parts=tuple((name, root) for name, root in split.names.items() if not root.is_number),
-        notes=(say("The coefficients are numerical."),) if split.rounded else (),
+        notes=(say("The coefficients are numerical."),) * split.rounded
+        + (say("Transversality rules out the faster roots."),) * by_transversality,
     )
 
 
@@ -178,14 +182,12 @@ def _outside_roots(formula: sp.Expr, split: Split) -> sp.Expr:
     return formula.xreplace(dict.fromkeys(radicals, name))
 
 
-def _moving(system: _System) -> list[tuple[sp.Symbol, Form]]:
-    if len(system.forecaster.regimes) > 1:
-        return []
-    return [(s, form) for s, form in system.basis.motion.items() if system.basis.functions[s][1] != 1]
-
-
-def _as_function(symbol: sp.Symbol, system: _System) -> sp.Expr:
-    return system.basis.functions[symbol][1]
+def _forecasts(system: _System) -> Iterator[Math]:
+    if len(system.forecaster.regimes) == 1:
+        shown = {symbol: function for symbol, (_, function) in system.basis.functions.items()}
+        for symbol, form in system.basis.motion.items():
+            if dated_variables(shown[symbol], system.layout.model):
+                yield equal(system.forecaster.written_ahead(shown[symbol]), as_sum(form).xreplace(shown))
 
 
 def _with_forcing(

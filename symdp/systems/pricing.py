@@ -140,7 +140,7 @@ def _forward(
     words += "bubble. Any {} that satisfies the equation below may be added; the no-bubble condition sets it to zero."
     log.add("Fundamental and bubble", say(words, price, bubble), equal(bubble, wrap(discount * dated(bubble, 1))))
     try:
-        formula, conditions = _geometric_series(payoff, forecaster.resolved(discount), forecaster, log)
+        formula, conditions = _geometric_series(payoff, discount, forecaster, log)
     except NotClosedError:
         found = _lognormal_series(payoff, forecaster.resolved(discount), layout, forecaster, log)
         if found is None:
@@ -155,17 +155,19 @@ def _forward(
 def _geometric_series(
     payoff: sp.Expr, discount: sp.Expr, forecaster: Forecaster, log: Derivation
 ) -> tuple[sp.Expr, list[sp.Basic]]:
-    basis, (flow,) = forecaster.close([payoff], discount)
+    basis, (flow,) = forecaster.close([payoff], forecaster.resolved(discount))
     symbols, domain = list(basis.functions), forecaster.domain
     conditions = [f.when(f.degree) for f in characteristic_factors(basis.matrix(symbols), DISCRETE, domain)]
     if len(forecaster.regimes) == 1:
         shown = {symbol: function for symbol, (_, function) in basis.functions.items()}
-        words = "Discounting and taking expectations turns each function on the left into the one on the right, so"
         lines = (
-            sp.Tuple(shown[s], tidy(as_sum(form).xreplace(shown), domain, forecaster.states))
+            equal(
+                forecaster.written_ahead(shown[s], discount),
+                tidy(as_sum(form).xreplace(shown), domain, forecaster.states),
+            )
             for s, form in basis.motion.items()
         )
-        log.add("Discounted payoffs", words + " the series is geometric.", *lines)
+        log.add("Discounted payoffs", "Discounting keeps the form of each term, so the series is geometric.", *lines)
     else:
         words = "Give each state of the chain its own coefficients. One period of discounting multiplies them by"
         log.add("Discounted payoffs", words, sp.ImmutableMatrix(basis.matrix(symbols).T))
@@ -211,7 +213,7 @@ def _lognormal_series(
         gap = factored(power - limit)
         linear = tidy(rate.xreplace({b: limit}) * gap / (1 - slope), domain) * (1 - slope**j)
         quadratic = tidy(curve * gap**2 / (2 * (1 - slope**2)), domain) * (1 - slope ** (2 * j))
-        term = ratio**j * sp.exp(linear + quadratic) * unit ** (limit + gap * slope**j)
+        term = ratio**j * sp.exp(linear + quadratic) * unit ** (limit + sp.powsimp(gap * slope**j))
         total += tidy(coefficient, domain) * sp.Sum(term, (j, 0, sp.oo))
     words = (
         "Each period of discounting moves the exponent of {} a share {} of the way to {}, so no finite form closes. "

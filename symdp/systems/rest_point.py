@@ -67,13 +67,14 @@ def rest_point(model: SystemModel, at: Values) -> RestPoint:
             f"at= gives values to {listing(variables)}, not to {strangers[0]}. For a parameter use subs()."
         )
     try:
-        return _explicit(_chosen(steady_states(model), at))
+        states = steady_states(model)
     except (NoClosedFormError, IllPosedError):
         if at:
             return _explicit(_stated(model, at))
         if not model.functions and not model.parameters:
             raise
         return _implicit(model)
+    return _explicit(_chosen(states, at))
 
 
 def _explicit(state: Solution) -> RestPoint:

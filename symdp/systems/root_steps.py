@@ -8,10 +8,11 @@ from symdp.algebra.tidy import tidy
 from symdp.model.dates import dated
 from symdp.model.derivation import Chain, Derivation, Math, equal, say
 from symdp.model.domain import Domain
+from symdp.model.functions import Expectation
 from symdp.model.problems import SystemModel
 from symdp.systems.certainty import fresh_symbol
 from symdp.systems.first_order import Form, StateSpace, as_sum
-from symdp.systems.spectrum import Factor
+from symdp.systems.spectrum import Factor, trace_of
 from symdp.systems.states import Layout
 from symdp.systems.subspaces import Split
 
@@ -27,7 +28,10 @@ def in_decimals(expression: sp.Basic, rounded: bool) -> sp.Basic:
 
 def polynomial_of(factors: Sequence[Factor], model: SystemModel) -> sp.Expr:
     x = fresh_symbol(model, "lambda", "mu", "nu")
-    return sp.Mul(*(in_decimals(factor.at(x), factor.rounded) ** factor.multiplicity for factor in factors))
+    polynomials = (
+        x**2 - trace_of(f) * x + f.coefficients[2] if f.degree == 2 and not f.is_numeric else f.at(x) for f in factors
+    )
+    return sp.Mul(*(in_decimals(p, f.rounded) ** f.multiplicity for p, f in zip(polynomials, factors, strict=True)))
 
 
 def record_motion(log: Derivation, words: str, space: StateSpace, domain: Domain, rounded: bool) -> None:
@@ -44,11 +48,14 @@ def record_roots(log: Derivation, factors: Sequence[Factor], counts: Sequence[in
         if factor.is_numeric or (factor.census and factor.census[1]):
             continue
         lines = (Chain((tidy(test.lhs, factor.domain), sp.S.Zero), (">",)) for test in factor.tests(count))
-        shares = {1: "Exactly one root", factor.degree: "Every root" if factor.degree > 1 else "The root", 0: "No root"}
+        shares = {0: "No root", 1: "Exactly one root", factor.degree: "Every root"}
         subject = f"{shares[count]} of {{}} lies" if count in shares else f"Exactly {count} roots of {{}} lie"
         words = f"{subject} {factor.clock.stable_region}{', since' if factor.census else ' if'}"
+        if factor.degree == 1:
+            words = f"The root {{}} is {'stable' if count else 'explosive'}{', since' if factor.census else ' if'}"
+        shown = polynomial_of([factor], model) if factor.degree > 1 else tidy(-factor.coefficients[1], factor.domain)
         test = "Jury test" if factor.clock.discrete else "Routh-Hurwitz test"
-        log.add(test if factor.degree > 1 else "Size of a root", say(words, polynomial_of([factor], model)), *lines)
+        log.add(test if factor.degree > 1 else "Size of a root", say(words, shown), *lines)
 
 
 def record_split(
@@ -87,6 +94,12 @@ def record_split(
         equal(jump, as_sum({s: in_decimals(tidy(c, factors[0].domain), split.rounded) for s, c in form.items()}))
         for jump, form in saddle.items()
     )
+    if not layout.stocks and len(saddle) == 1:
+        bubble, wrap = fresh_symbol(model, "B", "b"), Expectation if model.shocks else sp.S
+        words = "Every solution is the fundamental value, solved forward, plus a bubble {} that satisfies the equation "
+        growth = in_decimals(tidy(-split.dropped[0].coefficients[1], factors[0].domain), split.rounded)
+        line = equal(wrap(dated(bubble, 1)), growth * bubble)
+        log.add("Fundamental and bubble", say(words + "below. The no-bubble condition sets it to zero.", bubble), line)
     if layout.stocks:
         words = "Set the coordinates of those roots in the Jordan decomposition to zero. The rank condition holds, so"
         log.add("Saddle path", words + " this can be solved for the variables that jump.", *lines)

@@ -19,6 +19,7 @@ from symdp.model.functions import Expectation
 from symdp.model.problems import SystemModel
 from symdp.model.solution import Solution
 from symdp.systems.certainty import dated_variables, fresh_symbol
+from symdp.systems.first_order import Form
 from symdp.systems.forecasts import Forecaster, NotClosedError
 from symdp.systems.linear_rules import linear_parts, linear_rule
 from symdp.systems.pricing import priced_rule
@@ -55,8 +56,8 @@ def _directly(layout: Layout) -> Solution:
     return priced_rule(layout)
 
 
-def _with_surprises(solution: Solution, layout: Layout, parts: Sequence[tuple[dict, sp.Expr]]) -> Solution:
-    """The rule with each next state as it turns out, not as it is expected: a law of motion may hold tomorrow's shock."""
+def _with_surprises(solution: Solution, layout: Layout, parts: Sequence[tuple[Form, sp.Expr]]) -> Solution:
+    """Each next state as it turns out, not as it is expected, since a law of motion may hold tomorrow's shock."""
     forecaster, model = Forecaster(layout), layout.model
     rule = {sp.Symbol(name): formula for name, formula in solution.formulas.items()}
     news = {dated(stock, 1): sp.Dummy() for stock in layout.stocks if split_date(stock)[1] == 0}

@@ -80,6 +80,22 @@ class Factor:
                 return count, 0, self.degree - count
         return None
 
+    @property
+    def has_stable(self) -> bool:
+        """Whether some root is proved stable, if only by the product or the sum of them all."""
+        return bool(self.census[0]) if self.census else is_negative(self._mean_growth, self.domain)
+
+    @property
+    def has_explosive(self) -> bool:
+        """The same for an explosive root. A monic polynomial that is negative at a point has a root beyond it."""
+        if self.census:
+            return bool(self.census[2])
+        return is_positive(self._mean_growth, self.domain) or is_negative(self.at(self.clock.neutral), self.domain)
+
+    @property
+    def _mean_growth(self) -> sp.Expr:
+        return self.coefficients[-1] ** 2 - 1 if self.clock.discrete else -self.coefficients[1]
+
     def when(self, count: int) -> sp.Basic:
         """The condition for `count` stable roots, with all the others explosive."""
         if self.census is not None:
@@ -146,22 +162,42 @@ def total_census(factors: Sequence[Factor]) -> Census:
 
 
 def quadratic_roots(factor: Factor) -> tuple[sp.Expr, sp.Expr]:
-    """The two roots; where they are real, the more stable comes first."""
-    domain, trace, determinant = factor.domain, -factor.coefficients[1], factor.coefficients[2]
-    trace = tidy(trace, domain)
-    if factor.clock.discrete and not (sign(trace, domain).side or is_zero(trace, domain)):
-        if factor.census is not None and factor.census[0] != 1:
-            return _around(trace, determinant, domain)
+    """The two roots; where they are real, the more stable comes first if that can be told."""
+    domain, discrete = factor.domain, factor.clock.discrete
+    trace, determinant = trace_of(factor), factor.coefficients[2]
+    side = sign(trace, domain).side
+    if discrete and not side and not (factor.census and factor.census[0] != 1):
+        # Whatever the sign of the trace, the root with the minus sign is then the smaller in size.
+        top, bottom = sp.fraction(trace)
         radical = sp.sqrt(tidy(1 - 4 * determinant / trace**2, domain))
-        return trace * (1 - radical) / 2, trace * (1 + radical) / 2
-    low, high = _around(trace, determinant, domain)
-    return (high, low) if factor.clock.discrete and is_negative(trace, domain) else (low, high)
+        return _ratio(top * (1 - radical), 2 * bottom), _ratio(top * (1 + radical), 2 * bottom)
+    forms = [_quadratic_formula(trace, determinant, sp.S.One, domain)]
+    if not factor.is_numeric and is_positive(scale := sp.denom(trace), domain) and not scale.is_number:
+        forms.insert(0, _quadratic_formula(sp.numer(trace), factored(determinant * scale**2), scale, domain))
+    low, high = min(forms, key=lambda roots: size(roots[0]))
+    return (high, low) if discrete and is_negative(trace, domain) else (low, high)
 
 
-def _around(trace: sp.Expr, determinant: sp.Expr, domain: Domain) -> tuple[sp.Expr, sp.Expr]:
-    discriminant = min(trace**2 - 4 * determinant, tidy(trace**2 - 4 * determinant, domain), key=size)
-    radical = sp.I * sp.sqrt(-discriminant) if is_positive(-discriminant, domain) else sp.sqrt(discriminant)
-    return (trace - radical) / 2, (trace + radical) / 2
+def trace_of(factor: Factor) -> sp.Expr:
+    """The sum of a quadratic's roots. In discrete time it is often shortest as 1 + determinant - p(1)."""
+    trace = tidy(-factor.coefficients[1], factor.domain)
+    if not factor.clock.discrete or factor.is_numeric:
+        return trace
+    return min(
+        trace, 1 + factor.coefficients[2] + tidy(factored(-factor.at(1), factor.domain), factor.domain), key=size
+    )
+
+
+def _quadratic_formula(b: sp.Expr, ac: sp.Expr, a: sp.Expr, domain: Domain) -> tuple[sp.Expr, sp.Expr]:
+    discriminant = min(b**2 - 4 * ac, tidy(b**2 - 4 * ac, domain), key=size)
+    radical = sp.I * sp.sqrt(-discriminant) if is_negative(discriminant, domain) else sp.sqrt(discriminant)
+    return _ratio(b - radical, 2 * a), _ratio(b + radical, 2 * a)
+
+
+def _ratio(top: sp.Expr, bottom: sp.Expr) -> sp.Expr:
+    """A quotient in which a number is not spread over a sum of symbols."""
+    is_spread = top.is_Add and bottom.is_Rational and top.free_symbols
+    return sp.Mul(1 / bottom, top, evaluate=False) if is_spread else top / bottom
 
 
 def _coefficients(polynomial: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:

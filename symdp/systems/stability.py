@@ -22,7 +22,7 @@ from symdp.model.evaluation import mp
 from symdp.model.functions import differentiate
 from symdp.model.problems import SystemModel
 from symdp.notation.writer import write
-from symdp.systems.certainty import at_rest, dated_variables, deterministic, unknowns
+from symdp.systems.certainty import at_rest, dated_variables, deterministic, require_square, unknowns
 from symdp.systems.clock import Clock, clock_of
 from symdp.systems.first_order import Form, StateSpace, as_sum, entries_of, exact, from_today, state_space
 from symdp.systems.linearization import gradient
@@ -32,6 +32,8 @@ from symdp.systems.roots import HIGHEST_IRREDUCIBLE_DEGREE, find_roots
 from symdp.systems.spectrum import Factor, characteristic_factors, quadratic_roots, total_census
 from symdp.systems.steady_states import Values, rest_equations
 from symdp.systems.subspaces import Split, split_by_counts, stable_subspace
+
+_UNSETTLED = "which roots are stable depends on the parameters. Bound them in assume, or use subs()."
 
 
 @dataclass(frozen=True)
@@ -61,8 +63,8 @@ class Analysis:
 
     @property
     def kind(self) -> str:
-        stable, boundary, explosive = total_census(self.factors)
-        if stable and explosive:
+        _, boundary, explosive = total_census(self.factors)
+        if any(f.has_stable for f in self.factors) and any(f.has_explosive for f in self.factors):
             return "saddle"
         if not self.is_settled:
             return "depends"
@@ -91,7 +93,7 @@ class Analysis:
     @cached_property
     def bounded(self) -> bool:
         """Whether all paths that start near the steady state stay bounded, or near it."""
-        stable, boundary, explosive = total_census(self.factors)
+        explosive = any(factor.has_explosive for factor in self.factors)
         if explosive or self.kind == "stable":
             return not explosive
         if not self.is_settled:
@@ -110,36 +112,39 @@ class Analysis:
         return len(self.space.core) - rank == factor.degree * factor.multiplicity
 
     @cached_property
-    def stable_manifold(self) -> dict[sp.Symbol, sp.Expr]:
-        """The stable subspace through the steady state, solved for the last variables that are not states."""
+    def stable_slopes(self) -> dict[sp.Symbol, Form]:
+        """The stable subspace, in deviations, solved for the last variables that it determines."""
         if not self.is_settled:
-            raise NoClosedFormError(
-                "the stable manifold depends on the parameters. Bound them in assume, or use subs()."
-            )
+            raise NoClosedFormError(_UNSETTLED)
         split = split_by_counts(self.factors, [f.census[0] for f in self.factors if f.census], self.model)
-        wanted = sorted(self.space.core[::-1], key=lambda entry: entry in (self.model.states or ()))
-        forms = stable_subspace(self.space, split, wanted, self.domain)
-        if not forms:
-            return {}
+        forms = stable_subspace(self.space, split, self.space.core[::-1], self.domain)
+        solved = (entry for entry in self.space.core if entry in forms)
+        return {x: {s: split.finish(c, self.domain) for s, c in forms[x].items()} for x in solved}
+
+    @cached_property
+    def stable_levels(self) -> dict[sp.Symbol, sp.Expr]:
+        """The steady state that the stable manifold passes through."""
         point = self.point or rest_point(self.model, {})
-        level = {entry: at_rest(entry, self.model).xreplace(point.values) for entry in self.space.core}
-        lines = {}
-        for entry in (entry for entry in self.space.core if entry in forms):
-            slopes = {s - level[s]: split.finish(c, self.domain) for s, c in forms[entry].items()}
-            lines[entry] = level[entry] + as_sum(slopes)
-        return lines
+        return {entry: at_rest(entry, self.model).xreplace(point.values) for entry in self.space.core}
+
+    @property
+    def stable_manifold(self) -> dict[sp.Symbol, sp.Expr]:
+        return {
+            entry: self.stable_levels[entry] + as_sum({s - self.stable_levels[s]: c for s, c in form.items()})
+            for entry, form in self.stable_slopes.items()
+        }
 
     @cached_property
     def slowest(self) -> sp.Expr:
         """The modulus, or in continuous time the real part, of the stable root whose mode lasts longest."""
         if self.kind == "depends" and self.stable_when is sp.false:
-            raise NoClosedFormError("which roots are stable depends on the parameters. Bound them, or use subs().")
+            raise NoClosedFormError(_UNSETTLED)
         domain = self.domain.with_(self.stable_when) if self.kind == "depends" else self.domain
         counts = [f.census[0] if f.census else f.degree for f in self.factors]
         if not any(counts):
             raise IllPosedError("no root is stable, so no path converges to the steady state")
         if self.kind == "saddle" and not self.is_settled:
-            raise NoClosedFormError("which roots are stable depends on the parameters. Bound them, or use subs().")
+            raise NoClosedFormError(_UNSETTLED)
         sizes = [_slowest(f, count, domain) for f, count in zip(self.factors, counts, strict=True) if count]
         largest = next((x for x in sizes if all(decide(sp.Ge(x, y, evaluate=False), domain) for y in sizes)), None)
         return sp.Max(*sizes) if largest is None else largest
@@ -165,6 +170,7 @@ class Analysis:
 
 def analyse_stability(model: SystemModel, at: Values) -> Analysis:
     """The roots of a linear system, or those of a nonlinear one at its steady state."""
+    require_square(model)
     timed = from_today(model)
     gaps = deterministic(timed)
     forms = [{s: differentiate(gap, s) for s in dated_variables(gap, model)} for gap in gaps]
@@ -188,9 +194,14 @@ def analyse_stability(model: SystemModel, at: Values) -> Analysis:
 
 
 def _preferred(entries: tuple[sp.Symbol, ...], forms: list[Form], model: SystemModel) -> list[sp.Symbol]:
-    """States come first and variables that are never led come last, so that those are the ones eliminated."""
-    led = {split_date(s)[0] for form in forms for s in form if s not in entries}
-    return sorted(entries, key=lambda entry: (entry not in (model.states or ()), split_date(entry)[0] not in led))
+    """States come first, then those with a law of their own; variables that are never led are eliminated first."""
+    leads = [{split_date(s)[0] for s in form if s not in entries} for form in forms]
+
+    def rank(entry: sp.Symbol) -> tuple[bool, ...]:
+        base = split_date(entry)[0]
+        return entry not in (model.states or ()), {base} not in leads, not any(base in led for led in leads)
+
+    return sorted(entries, key=rank)
 
 
 def _roots(factor: Factor) -> list[sp.Expr]:

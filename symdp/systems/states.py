@@ -17,7 +17,7 @@ from symdp.model.functions import Expectation
 from symdp.model.problems import SystemModel
 from symdp.model.shocks import Markov
 from symdp.notation.text import listing
-from symdp.systems.certainty import dated_variables, unknowns
+from symdp.systems.certainty import dated_variables, require_square, unknowns
 from symdp.systems.first_order import from_today, redated
 
 
@@ -56,6 +56,7 @@ class Layout:
 
 def lay_out(model: SystemModel, named: Sequence[sp.Symbol] | None) -> Layout:
     """The system's states: those `named`, or else those that the model knows or shows, and those that always are."""
+    require_square(model)
     named = model.states if named is None else named
     if strangers := [state for state in named or () if not model.is_variable(state) and state != t]:
         raise InputError(

@@ -10,7 +10,8 @@ import sympy as sp
 
 from symdp.algebra.conditions import essential, needs
 from symdp.algebra.solving import solve_system
-from symdp.algebra.tidy import tidy
+from symdp.algebra.terms import factored
+from symdp.algebra.tidy import size, tidy
 from symdp.algebra.zero import zero_test
 from symdp.errors import IllPosedError, InputError, NoClosedFormError
 from symdp.model.dates import Time, t
@@ -22,7 +23,7 @@ from symdp.model.solution import Solution
 from symdp.model.traversal import map_expressions
 from symdp.notation.text import listing
 from symdp.notation.writer import write
-from symdp.systems.certainty import at_rest, centres, unknowns
+from symdp.systems.certainty import at_rest, centres, require_square, unknowns
 from symdp.timing import attempt
 
 Values = Mapping[sp.Symbol, sp.Expr]
@@ -49,6 +50,7 @@ def steady_states(model: SystemModel) -> list[Solution]:
 
 def rest_equations(model: SystemModel) -> list[sp.Expr]:
     """The expressions that vanish in a steady state."""
+    require_square(model)
     equations = [at_rest(equation.lhs - equation.rhs, model) for equation in model.equations]
     if any(equation.has(t) for equation in equations):
         raise InputError(
@@ -96,7 +98,7 @@ def admitted(model: SystemModel, values: Values, log: Derivation) -> Solution | 
     tests = {zero_test(equation.xreplace(formulas), inside).status for equation in rest_equations(model)}
     if "nonzero" in tests and not conditions and not outside.symbols:
         return None
-    formulas = {variable: tidy(formula, inside) for variable, formula in formulas.items()}
+    formulas = _by_ratios({variable: tidy(formula, inside) for variable, formula in formulas.items()}, inside)
     record = Derivation(log.steps)
     record.add("Solve", "These values satisfy every equation.", *(equal(*pair) for pair in formulas.items()))
     return Solution(
@@ -108,6 +110,24 @@ def admitted(model: SystemModel, values: Values, log: Derivation) -> Solution | 
         steps=record.steps,
         notes=(say("This is the deterministic steady state."),) if model.shocks else (),
     )
+
+
+def _by_ratios(formulas: Values, domain: Domain) -> dict[sp.Symbol, sp.Expr]:
+    """The formulas with one spelling of a power that they share, as c = (A - delta) k does with k."""
+    powers = {
+        x: sp.Mul(*(f for f in sp.Mul.make_args(formula) if f.is_Pow and not f.exp.is_number))
+        for x, formula in formulas.items()
+    }
+    shared = min((power for power in powers.values() if power != 1), key=size, default=sp.S.One)
+    result = dict(formulas)
+    for x, formula in formulas.items():
+        if powers[x] not in (1, shared):
+            ratio = tidy(factored(formula / shared, domain), domain)
+            if all(power.exp.is_Integer for power in ratio.atoms(sp.Pow)) and size(ratio * shared) < 1.2 * size(
+                formula
+            ):
+                result[x] = ratio * shared
+    return result
 
 
 def _by_algebra(model: SystemModel, equations: Sequence[sp.Expr], log: Derivation) -> list[Solution] | None:
