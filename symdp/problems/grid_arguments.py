@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from symdp.errors import InputError
-from symdp.model.dates import by_name
+from symdp.model.dates import by_name, dated
 from symdp.model.problems import BellmanModel, StoppingModel
 from symdp.notation.answers import read_formula, read_names, read_values
 from symdp.numeric.grid.iteration import Plan
@@ -26,6 +26,7 @@ def read_grids(model: Model, grids: object) -> dict[sp.Symbol, Array | int]:
     read: dict[sp.Symbol, Array | int] = {}
     for key, points in grids.items():
         symbol = read_name(model, key)
+        symbol = next((shock.symbol for shock in model.shocks if dated(shock.symbol, 1) == symbol), symbol)
         if not model.is_variable(symbol):
             raise InputError(f"{symbol} is a parameter, so it takes no grid. Give it a value with subs().")
         if symbol in read:

@@ -1,6 +1,7 @@
 """A solution on a grid: some rows of its table, how it was found, and how far it can be trusted."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -35,8 +36,8 @@ def _table(solution: GridSolution) -> Iterator[Block]:
         yield say(f"Stopping and waiting are equally good where {{}} is about {threshold:.6g}.", *solution.axes)
 
 
-def _cell(value: np.generic) -> str:
-    return ("yes" if value else "no") if isinstance(value, np.bool_) else f"{value + 0:.6g}"  # type: ignore[operator]
+def _cell(value: Any) -> str:
+    return ("yes" if value else "no") if isinstance(value, np.bool_) else f"{value + 0:.6g}"
 
 
 def _method(solution: GridSolution) -> Sentence:

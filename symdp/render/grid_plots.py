@@ -33,7 +33,8 @@ def plot_grid(solution: GridSolution, name: str, closed_form: ClosedForm | None,
     marker = "o" if len(points) <= _MARKED_POINTS else ""
     for count, places in enumerate(product(*(_spread(len(values), each) for _, values in others))):
         fixed = {symbol: values[place] for (symbol, values), place in zip(others, places, strict=True)}
-        where, label = (slice(None), *places), ", ".join(f"{symbol} = {x:.4g}" for symbol, x in fixed.items())
+        where: Any = (slice(None), *places)
+        label = ", ".join(f"{symbol} = {x:.4g}" for symbol, x in fixed.items())
         for step, values in iterates.items():
             ax.plot(points, values[where], linewidth=1, label=f"$V_{{{step}}}$")
         ax.plot(points, solution.arrays[name][where], marker=marker, markersize=4, label=label or "on the grid")

@@ -182,7 +182,9 @@ def scale(economy):
         small, _ = time_on_grid(economy, economy.grid(POINTS), 3, **options)
         large, _ = time_on_grid(economy, economy.grid(10 * POINTS), 2, **options)
         label = "tol=2e-6" if options else "no tol"
-        print(f"  ten times the grid, {label}: {large:.2f} s, {large / small:.1f} times the time (target 15)", flush=True)
+        print(
+            f"  ten times the grid, {label}: {large:.2f} s, {large / small:.1f} times the time (target 15)", flush=True
+        )
     alone = multiprocessing.get_context("spawn").Process(target=million, args=(economy,))
     alone.start()
     alone.join()

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
 
 from symdp.errors import InputError
 from symdp.numeric.grid.problem import WAITING, Array, Grid, GridProblem, Indices, Limit
@@ -64,9 +65,9 @@ def _fences_met(stage: Stage, states: Indices, cells: Indices) -> Iterator[Edge]
         place = cells // stride % count
         for step in (-1, 1):
             beside = cells + (np.clip(place + step, 0, count - 1) - place) * stride
-            feasible = free(states, beside) > -np.inf
+            barred = (free(states, beside) > -np.inf) & (stage.rewards(states, beside) == -np.inf)
             for fence, slack in zip(fences, slacks(states, beside), strict=True):
-                if fence.fence and (feasible & (slack < 0)).any():
+                if fence.fence and (barred & (slack < 0)).any():
                     yield fence.fence
 
 
@@ -92,9 +93,13 @@ def euler_errors(today: Stage, policy: Indices, tomorrow: Stage, next_policy: In
     """The largest error over the endogenous states; NaN where a constraint or the grid's edge keeps it from being 0."""
     problem = today.problem
     states, choices = list(problem.states.axes), list(problem.choices.axes)
-    rows = [i for i, law in enumerate(problem.laws) if law.has(*choices)]
-    own = [[choice for choice in choices if problem.laws[i].has(choice)] for i in rows]
-    if not rows or not today.motion.forgets_state or any(len(x) != 1 for x in own) or len(rows) < len(states):
+    own = [[choice for choice in choices if law.has(choice)] for law in problem.laws]
+    if (
+        not own
+        or not today.motion.forgets_state
+        or any(len(x) != 1 for x in own)
+        or len(set(map(tuple, own))) < len(own)
+    ):
         raise InputError(
             "Euler-equation errors need each next state to be chosen directly, whatever today's state is. "
             "Leave out the grids for controls that move a state."
@@ -111,12 +116,12 @@ def euler_errors(today: Stage, policy: Indices, tomorrow: Stage, next_policy: In
             gain = lottery.mean(today.motion.prizes(np.nan_to_num(marginal))).reshape(problem.shape)
             errors.append(np.abs(1 + gain / cost))
     unknown = bound | ~np.isfinite(marginals).all(axis=0)
-    spoilt = today.motion.lottery(today.states, policy).mean(today.motion.prizes(unknown * 1.0)) > 0
+    spoilt = today.motion.lottery(today.states, policy).mean(today.motion.prizes(unknown.astype(float))) > 0
     excused = spoilt.reshape(problem.shape) | _is_constrained(today, policy, ends=True)
     return np.where(excused, np.nan, np.max(errors, axis=0))
 
 
-def _is_constrained(stage: Stage, policy: Indices, ends: bool) -> Array:
+def _is_constrained(stage: Stage, policy: Indices, ends: bool) -> NDArray[np.bool_]:
     """Where a neighbouring choice is infeasible or, if `ends` count, missing."""
     choices, found = stage.problem.choices, np.zeros(len(policy), bool)
     for count, stride in zip(choices.shape, choices.strides, strict=True):

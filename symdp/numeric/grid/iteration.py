@@ -23,7 +23,9 @@ from symdp.numeric.grid.tables import on_states
 _THINNING = 8
 _FEWEST_POINTS = 12
 _WORTH_THINNING = 2000  # states, or thousands of pairs for a full search
-_EVALUATION_GAIN = 0.03
+_EVALUATION_GAIN = 0.2
+_MOST_SETBACKS = 3
+_NEAR = 100
 _MOST_UNDISCOUNTED_STEPS = 20_000
 
 
@@ -123,18 +125,22 @@ def _accelerated_steps(stage: Stage, values: Array, tol: float | None) -> Steps:
         best, policy = stage.best(values)
         earlier, now, estimate = now, unrest(values, best, anchor(values)), bounds.estimate(values, best)
         yield best, Outcome(estimate.values, [policy], step, estimate.error, is_settled(now, earlier))
-        values = _polished(stage, Neighbourhood(stage, policy), best, now, 0 if tol is None else tol / estimate.error)
+        values = _polished(stage, policy, best, now, goal=0 if tol is None else now * tol / estimate.error / 2)
 
 
-def _polished(stage: Stage, nearby: Neighbourhood, best: Array, now: float, gain: float) -> Array:
-    """Evaluate and improve locally, until the unrest has shrunk by `gain` or stops shrinking."""
-    goal, setbacks = max(now * gain / 4, 16 * EPSILON), 0.0
+def _polished(stage: Stage, policy: Indices, best: Array, now: float, goal: float) -> Array:
+    """Evaluate roughly and improve locally, until the unrest is down to `goal`.
+
+    Near the optimum ever fewer choices move. If they keep moving they have far to go, and a search is quicker.
+    """
+    nearby, moves, setbacks = Neighbourhood(stage, policy), len(policy), 0
     while True:
-        values = PolicyChain(stage, nearby.policy).relative_value(nearby.rewards, best, now * _EVALUATION_GAIN)
-        best = nearby.improve(values)
-        earlier, now = now, unrest(values, best, anchor(values))
-        setbacks = setbacks + 1 if now > earlier / 2 else max(0, setbacks - 0.5)
-        if now <= goal or setbacks >= 3:
+        accuracy = now * _EVALUATION_GAIN if moves else goal
+        values = PolicyChain(stage, nearby.policy).relative_value(nearby.rewards, best, accuracy)
+        earlier, (best, moves) = moves, nearby.improve(values)
+        now = unrest(values, best, anchor(values))
+        setbacks += moves >= 0.9 * earlier
+        if now <= max(goal, 16 * EPSILON) or setbacks == _MOST_SETBACKS or earlier == moves == 0:
             return values
 
 
@@ -158,16 +164,17 @@ def _first_guess(problem: GridProblem, plan: Plan, progress: Progress, start: Ar
 
 
 def _roughly_solved(problem: GridProblem, plan: Plan, progress: Progress) -> Array:
-    """Values whose error is no more than the grid's own, which is of the order of its squared step."""
-    stage, goal = Stage(problem, progress=progress), 0.3 / max(problem.states.shape) ** 2
+    """Values whose error is like the grid's own, which is of the order of its squared step."""
+    stage, goal = Stage(problem, progress=progress), max(1 / max(problem.states.shape) ** 2, 1e-12)
     values = _first_guess(problem, plan, progress, on_states(problem, plan.start))
     while True:
         best, policy = stage.best(values)
-        if (now := unrest(values, best, anchor(values))) <= max(goal, 1e-12):
+        if (now := unrest(values, best, anchor(values))) <= goal:
             return best
-        values = PolicyChain(stage, policy).relative_value(
-            stage.rewards(stage.states, policy), best, now * _EVALUATION_GAIN
-        )
+        if now <= _NEAR * goal:
+            return _polished(stage, policy, best, now, goal)
+        rewards = stage.rewards(stage.states, policy)
+        values = PolicyChain(stage, policy).relative_value(rewards, best, now * _EVALUATION_GAIN)
 
 
 def _undiscounted_steps(stage: Stage, values: Array, endless: bool) -> Steps:

@@ -40,7 +40,7 @@ class Motion:
         mentioned = sp.Tuple(*problem.laws).free_symbols
         self.moves_chain = not mentioned.isdisjoint(shocks.tomorrow)
         self.forgets_state = mentioned.isdisjoint(problem.states.axes)
-        self._direct = problem.chooses_next_state
+        self._direct, self._step = problem.chooses_next_state, problem.discount * shocks.transition
         draws = np.arange(1 if mentioned.isdisjoint(shocks.innovations.axes) else shocks.innovations.size)
         self._arrivals, draws = (x.ravel() for x in np.indices((shocks.nodes.size**self.moves_chain, len(draws))))
         self._weights = shocks.weights[draws] if draws.any() else np.ones(len(draws))
@@ -57,7 +57,7 @@ class Motion:
         """What each outcome of a lottery is worth today, if tomorrow's states are worth `values`."""
         if self.moves_chain or len(values) == 1:
             return self._problem.discount * values.ravel()
-        return (self._problem.discount * self._problem.shocks.transition @ values).ravel()
+        return (self._step @ values).ravel()
 
     def next_states(self, states: Indices, cells: Indices) -> tuple[list[Array], Array]:
         """Each endogenous state tomorrow before it is put on the grid, by outcome, and the outcomes' probabilities."""

@@ -31,13 +31,14 @@ class PolicyChain:
         column = anchor(guess)
         rewards = rewards.reshape(guess.shape)
         rewards, values = rewards - rewards[:, [column]], guess - guess[:, [column]]
-        now, sweeps = np.inf, 0
+        now, sweeps, may_solve = np.inf, 0, values.size <= _SOLVED_DIRECTLY
         while True:
-            for _ in range(_SWEEPS_PER_CHECK):
+            for _ in range(batch := max(_SWEEPS_PER_CHECK, min(sweeps // 3, 10 * _SWEEPS_PER_CHECK))):
                 before, values = values, self.later(values)
                 values += rewards
-            earlier, now, sweeps = now, unrest(before, values, column), sweeps + _SWEEPS_PER_CHECK
-            if sweeps == _SWEEPS_BEFORE_SOLVING and values.size <= _SOLVED_DIRECTLY:
+            earlier, now, sweeps = now, unrest(before, values, column), sweeps + batch
+            if may_solve and sweeps >= _SWEEPS_BEFORE_SOLVING:
+                may_solve = False
                 values = _solve(self.matrix() * self._problem.discount, rewards.ravel()).reshape(values.shape)
             values -= values[:, [column]]
             if is_settled(now, earlier, max(goal, 4 * EPSILON)):

@@ -81,14 +81,21 @@ class Limit:
     strict: bool = False
     fence: tuple[sp.Symbol, str] | None = None
 
+    def admits(self, slack: Array) -> NDArray[np.bool_]:
+        return slack > 0 if self.strict else slack >= 0
+
 
 @dataclass(frozen=True)
 class StaticControl:
-    """A control without a grid that moves no state. Its bounds may hold the static controls listed before it."""
+    """A control without a grid that moves no state. Its bounds may hold the static controls listed before it.
+
+    It is `sharp` if its best value may lie at a kink, or on a limit other than these bounds.
+    """
 
     symbol: sp.Symbol
     low: sp.Expr
     high: sp.Expr
+    sharp: bool
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -127,6 +134,11 @@ class GridProblem:
         same_points = map(np.array_equal, self.choices.axes.values(), self.states.axes.values())
         return self.laws == tuple(self.choices.axes) and all(same_points)
 
+    @property
+    def is_worth_bisecting(self) -> bool:
+        """Whether there are so many pairs of a state and a choice that a table of their rewards would be slower."""
+        return self.size * self.choices.size > (10_000 if self.static else 100_000)
+
     def point(self, state: Any) -> dict[sp.Symbol, Any]:
         return self.states.point(state % self.states.size) | self.shocks.nodes.point(state // self.states.size)
 
@@ -137,4 +149,5 @@ class GridProblem:
             return points if len(points) < step * fewest else np.append(points[:-1:step], points[-1])
 
         states, choices = (Grid({s: thin(x) for s, x in grid.axes.items()}) for grid in (self.states, self.choices))
-        return replace(self, states=states, choices=choices)
+        coarse = replace(self, states=states, choices=choices)
+        return replace(coarse, monotone=self.monotone and coarse.is_worth_bisecting)

@@ -45,7 +45,7 @@ class Stage:
     def best(self, values: Array) -> tuple[Array, Indices]:
         """The value of the best choice at each state, as an m by n array, and the policy."""
         prizes, tie = self.motion.prizes(values), _TIE * typical(values)
-        search = self._bisect if self.problem.monotone and self.motion.forgets_state else self._search_in_full
+        search = self._bisect if self.problem.monotone else self._search_in_full
         best, policy = search(prizes, tie)
         if best.max() == np.inf:
             raise IllPosedError(
@@ -160,8 +160,8 @@ class Neighbourhood:
     def rewards(self) -> Array:
         return self._rewards[0]
 
-    def improve(self, values: Array) -> Array:
-        """Move the policy to the best neighbours, and return their values."""
+    def improve(self, values: Array) -> tuple[Array, int]:
+        """Move the policy to the best neighbours. Return their values, and how many choices moved."""
         stage = self._stage
         prizes, tie = stage.motion.prizes(values), _TIE * typical(values)
         later = stage.by_cell(prizes) if stage.motion.forgets_state else None
@@ -180,7 +180,7 @@ class Neighbourhood:
             self.policy[first + beaten] = cells[total[:, beaten].argmax(axis=0), beaten]
             moved.append(first + beaten)
         self._centre(np.concatenate(moved))
-        return best.reshape(values.shape)
+        return best.reshape(values.shape), sum(map(len, moved))
 
     def _centre(self, states: Indices) -> None:
         points, choices = self._stage.problem.states.size, self._stage.problem.choices.size

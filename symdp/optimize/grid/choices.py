@@ -14,6 +14,7 @@ from symdp.algebra.reduction import reduce_problem
 from symdp.algebra.solving import isolate
 from symdp.errors import InputError
 from symdp.model.dates import dated, split_date
+from symdp.model.domain import slack
 from symdp.model.problems import BellmanModel
 from symdp.model.reduced import ReducedProblem
 from symdp.model.traversal import map_expressions
@@ -27,7 +28,10 @@ def in_next_states(model: BellmanModel, gridded: tuple[sp.Symbol, ...]) -> Reduc
     if sp.Tuple(*model.equations).has(*tomorrow):
         motion = reduce_problem(model, (*gridded, *model.choices)).motion
         certain = [x for x in certain if not motion[dated(x, -1)].has(*tomorrow)]
-    problem = reduce_problem(model, (*gridded, *certain))
+    # Of several controls, one that enters linearly is the best to solve for: consumption rather than labour.
+    gaps = [slack(relation) for relation in (*model.equations, *model.inequalities)] if len(model.choices) > 1 else []
+    awkward = [x for x in model.choices if not all(gap.diff(x).is_number for gap in gaps)]
+    problem = reduce_problem(model, (*gridded, *certain, *awkward))
     if determined := [x for x in gridded if x not in problem.controls]:
         raise InputError(f"{determined[0]} is determined by the equations, so leave it out of the grids")
     return problem
@@ -52,13 +56,12 @@ def in_planned_state(
         if len(roots) != 1:
             continue
         moved = law.xreplace({control: roots[0]})
-        for form in (moved, moved.replace(lambda x: x.is_Add, lambda x: sp.expand_mul(x, deep=False))):
-            if not form.has(*endogenous):
-                simpler = replace(problem, transition=tuple((problem.motion | {state: form}).values()))
-                return replace(
-                    _put(simpler, {control: roots[0]}),
-                    controls=tuple(planned(state) if x == control else x for x in problem.controls),
-                )
+        if moved.has(*endogenous):
+            moved = moved.replace(lambda x: x.is_Add and x.has(*endogenous), sp.cancel)
+        if not moved.has(*endogenous):
+            simpler = replace(problem, transition=tuple((problem.motion | {state: moved}).values()))
+            controls = tuple(planned(state) if x == control else x for x in problem.controls)
+            return replace(_put(simpler, {control: roots[0]}), controls=controls)
     return problem
 
 

@@ -1,21 +1,18 @@
-"""The feasible set, as tests that are cheap to make at every pair of a state and a choice.
+"""The feasible set, as limits on a state and a choice that hold no shock of tomorrow's.
 
 A bound that only a power implies is closed here, so that the last crumb of a cake can be eaten: where the reward is
-undefined or minus infinity, the choice is infeasible anyway. Closed bounds allow for the rounding in a grid's points.
+undefined or minus infinity, the choice is infeasible anyway.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import sympy as sp
 
 from symdp.model.domain import slack
 from symdp.model.reduced import ReducedProblem
-from symdp.numeric.functions import numpy_function
-from symdp.numeric.grid.problem import Grid, GridProblem, Limit, StaticControl
+from symdp.numeric.grid.problem import Grid, Limit, StaticControl
 from symdp.optimize.grid.shocks import Uncertainty, exact
 
-_ROUNDING = sp.Rational(1, 10**12)
 _EQUAL = sp.Rational(1, 10**8)
 
 
@@ -54,44 +51,19 @@ def _true_roots(problem: ReducedProblem, uncertainty: Uncertainty) -> Iterator[L
         gap = uncertainty.renamed(slack(equation).xreplace(outputs))
         if gap != 0 and gap.has(*problem.controls) and sp.expand_mul(gap) != 0:
             gap = uncertainty.at_mean(gap)
-            yield Limit(_EQUAL * _size(gap) - sp.Abs(gap, evaluate=False))
+            size = sp.Add(*(sp.Abs(term, evaluate=False) for term in sp.Add.make_args(gap)))
+            yield Limit(_EQUAL * size - sp.Abs(gap, evaluate=False))
 
 
-def static_controls(symbols: Sequence[sp.Symbol], limits: Sequence[Limit]) -> Iterator[StaticControl]:
+def static_controls(symbols: Sequence[sp.Symbol], limits: Sequence[Limit], reward: sp.Expr) -> Iterator[StaticControl]:
     """Each control with the bounds that the limits linear in it give, whatever the later controls are."""
+    steep = {node.args[0] for node in reward.atoms(sp.log, sp.Pow) if not node.is_Pow or (node.exp - 1).is_negative}
     for place, symbol in enumerate(symbols):
         lows, highs = [-sp.oo], [sp.oo]
-        for gap in (limit.slack for limit in limits if not limit.slack.has(*symbols[place + 1 :])):
-            if (slope := gap.diff(symbol)).is_Rational and slope != 0:
+        sharp = any(kink.has(*symbols) for kink in reward.atoms(sp.Max, sp.Min, sp.Abs, sp.Piecewise))
+        for gap in (limit.slack for limit in limits if limit.slack.has(symbol)):
+            if (slope := gap.diff(symbol)).is_Rational and slope != 0 and not gap.has(*symbols[place + 1 :]):
                 (lows if slope > 0 else highs).append(-gap.xreplace({symbol: 0}) / slope)
-        yield StaticControl(symbol, sp.Max(*lows), sp.Min(*highs))
-
-
-def streamlined(problem: GridProblem) -> GridProblem:
-    """The problem without the limits that need no test, and with room for rounding in the others."""
-    enforced = set() if problem.static or problem.reward.has(sp.Piecewise) else _undefined_below_zero(problem.reward)
-    poles = {power.base for power in problem.reward.atoms(sp.Pow) if power.exp.is_negative}
-    limits = []
-    for limit in problem.limits:
-        if (limit.slack in enforced and not limit.strict) or _admits_all(limit, problem.choices):
-            continue
-        if not limit.strict and limit.slack not in poles and (expanded := sp.expand_mul(limit.slack)).is_Add:
-            limit = replace(limit, slack=expanded + sp.Add(*(_ROUNDING * x for x in sp.Add.make_args(_size(expanded)))))
-        limits.append(limit)
-    return replace(problem, limits=tuple(limits))
-
-
-def _admits_all(limit: Limit, choices: Grid) -> bool:
-    if not limit.slack.free_symbols <= set(choices.axes):
-        return False
-    least = numpy_function(limit.slack, list(choices.axes))(*choices.columns().values()).min()
-    return bool(least > 0 if limit.strict else least >= 0)
-
-
-def _undefined_below_zero(reward: sp.Expr) -> set[sp.Expr]:
-    fractional = (power for power in reward.atoms(sp.Pow) if power.exp.is_Rational and not power.exp.is_Integer)
-    return {call.args[0] for call in reward.atoms(sp.log)} | {power.base for power in fractional}
-
-
-def _size(expression: sp.Expr) -> sp.Expr:
-    return sp.Add(*(sp.Abs(term, evaluate=False) for term in sp.Add.make_args(expression)))
+            elif gap not in steep:
+                sharp = True
+        yield StaticControl(symbol, sp.Max(*lows), sp.Min(*highs), sharp)

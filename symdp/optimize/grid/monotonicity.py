@@ -36,7 +36,7 @@ def _is_proved(problem: GridProblem, x: sp.Symbol, y: sp.Symbol) -> bool:
     coupled = [term for term in sp.Add.make_args(problem.reward) if term.has(*static) or (term.has(x) and term.has(y))]
     reward = sp.Add(*coupled)
     slacks = dict.fromkeys((*(limit.slack for limit in problem.limits), *(b.lhs for b in implied_bounds(reward))))
-    joint = [gap for gap in slacks if sum(map(gap.has, moving)) > 1]
+    joint = [gap for gap in slacks if gap.has(*static) or (gap.has(x) and gap.has(y))]
     if not all(_is_smooth(gap, moving, box) and _opposes(gap, x, y, box) for gap in joint):
         return False
     # The reward is continuous up to the boundary wherever it is finite, so the interior decides.
@@ -55,7 +55,10 @@ def _envelope_holds(
     slope = reward.diff(n)
     curvature = slope.diff(n)
     excess = slope.diff(x) * slope.diff(y) - reward.diff(x).diff(y) * curvature
-    return is_negative(curvature, inside) and is_nonnegative(excess, inside)
+    # With a name for each slack, multiplying out cancels the squares of the utility's curvature.
+    names = {gap: sp.Symbol(f"slack {place}") for place, gap in enumerate(slacks) if gap.is_Add}
+    named = box.with_(*(name > 0 for name in names.values()))
+    return is_negative(curvature, inside) and is_nonnegative(sp.expand_mul(excess.xreplace(names)), named)
 
 
 def _repels(reward: sp.Expr, gap: sp.Expr) -> bool:

@@ -20,39 +20,37 @@ from symdp.notation.text import listing
 from symdp.numeric.grid.motion import Motion
 from symdp.numeric.grid.problem import WAITING, Array, Grid, GridProblem
 from symdp.optimize.grid.choices import in_next_states, in_planned_state, planned, rewritten
-from symdp.optimize.grid.limits import limits_of, static_controls, streamlined
+from symdp.optimize.grid.limits import limits_of, static_controls
 from symdp.optimize.grid.monotonicity import has_monotone_policy
 from symdp.optimize.grid.shocks import Grids, Uncertainty, between_points
 
 _NODES = 7
 _NODES_FOR_STOPPING = 101  # The value has a kink at the threshold, which few nodes would miss.
 _MOST_STATIC_CONTROLS = 2
-_WORTH_A_PROOF = 20_000  # pairs of a state and a choice
 _BYTES_PER_STATE = 300
 _BYTES_PER_OUTCOME = 50
 
 
 def prepare(model: BellmanModel | StoppingModel, grids: Grids) -> tuple[GridProblem, tuple[Sentence, ...]]:
     """The finite problem, and sentences that say how it differs from the model."""
-    nodes = _NODES
+    stopping = model.states if isinstance(model, StoppingModel) else ()
     if isinstance(model, StoppingModel):
-        nodes = _NODES_FOR_STOPPING if len(model.states) == 1 else _NODES
         model, grids = _as_bellman(model), {**grids, WAITING: np.array([0.0, 1.0])}
     _require_numbers(model)
     shocks = [shock.symbol for shock in model.shocks]
     reduced = in_next_states(model, tuple(x for x in grids if x not in (*model.states, *shocks)))
-    uncertainty = Uncertainty(reduced, grids, nodes)
+    uncertainty = Uncertainty(reduced, grids, _NODES_FOR_STOPPING if len(stopping) == 1 else _NODES)
     reduced = rewritten(reduced, uncertainty.renamed)
     order = dict.fromkeys((*grids, *model.states))
     states = Grid({x: _points(grids, x) for x in order if x in model.states and x not in uncertainty.exogenous})
     reduced, choices = _choices(reduced, states, grids, uncertainty)
-    limits = limits_of(reduced, states, uncertainty)
-    hidden = (*(dated(state, 1) for state in uncertainty.exogenous), *map(planned, states.axes))
+    reward, limits = uncertainty.expected(reduced.reward), limits_of(reduced, states, uncertainty)
+    hidden = [dated(state, 1) for state in (*uncertainty.exogenous, *stopping)]
     problem = GridProblem(
         states=states,
         choices=choices,
-        static=tuple(static_controls([x for x in reduced.controls if x not in choices.axes], limits)),
-        reward=uncertainty.expected(reduced.reward),
+        static=tuple(static_controls([x for x in reduced.controls if x not in choices.axes], limits, reward)),
+        reward=reward,
         limits=tuple(limits),
         laws=tuple(reduced.motion[state] for state in states.axes),
         outputs={name: uncertainty.expected(formula) for name, formula in reduced.outputs if name not in hidden},
@@ -63,16 +61,17 @@ def prepare(model: BellmanModel | StoppingModel, grids: Grids) -> tuple[GridProb
         monotone=False,
     )
     _require_memory(problem)
-    monotone = problem.size * choices.size > _WORTH_A_PROOF and has_monotone_policy(problem)
+    monotone = problem.is_worth_bisecting and has_monotone_policy(problem)
     notes = (*uncertainty.notes, *_notes(problem, reduced, uncertainty))
-    return streamlined(replace(problem, monotone=monotone)), notes
+    return replace(problem, monotone=monotone), notes
 
 
 def _as_bellman(model: StoppingModel) -> BellmanModel:
-    shared = {field.name: getattr(model, field.name) for field in fields(Model)}
+    shared = {field.name: getattr(model, field.name) for field in fields(Model) if field.name != "variables"}
     later = dated(WAITING, 1)
     return BellmanModel(
-        **shared | {"variables": (*model.variables, WAITING)},
+        **shared,
+        variables=(*model.variables, WAITING),
         sense=1,
         reward=WAITING * ((1 - later) * model.stop + later * model.wait),
         states=(*model.states, WAITING),

@@ -8,7 +8,6 @@ few of them it joins the chain too, and otherwise it stays an ordinary state.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 import sympy as sp
@@ -80,11 +79,15 @@ class Uncertainty:
         """The chain and the innovations, with the probabilities that `expected` has given names so far."""
         nodes, innovations = (Grid({s: p.points for s, p in x.items()}) for x in (self._seen, self._unseen))
         places = Grid({s: np.arange(len(p.points), dtype=float) for s, p in self._seen.items()}).columns()
+        transition: Array = np.ones((1, 1))
+        for process in self._seen.values():
+            transition = np.kron(transition, process.transition).astype(float)
+        odds = Grid({s: p.odds[0] for s, p in self._unseen.items()}).columns()
         return Shocks(
             nodes=nodes,
-            transition=reduce(np.kron, (process.transition for process in self._seen.values()), np.ones((1, 1))),
+            transition=transition,
             innovations=innovations,
-            weights=reduce(np.kron, (process.odds[0] for process in self._unseen.values()), np.ones(1)),
+            weights=math.prod(odds.values(), start=np.ones(1)),
             odds={name: column[places[state].astype(int)] for name, (state, column) in self._odds.items()},
         )
 

@@ -123,7 +123,7 @@ def solve_model(
     axes = {x: points[x] for x in (*grids, *model.states) if x in points}
     solution = GridSolution(model, problem, plan, outcome, axes, notes, {}, ())
     stage = Stage(problem)
-    arrays = {"V": solution.arranged(_sense(model) * outcome.values)}
+    arrays = {"V": solution.arranged(_sense(model) * outcome.values + 0.0)}
     outputs = along_policy(stage, outcome.policies[0], list(problem.outputs.values()))
     for name, values in zip(problem.outputs, outputs, strict=True):
         values[outcome.values == -np.inf] = np.nan

@@ -1,0 +1,116 @@
+"""Bisection, the full search and a dense solver agree, and the error bounds hold."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import sympy as sp
+from finite_programs import CHAIN, solve_with_chain
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import symdp as sd
+from symdp.numeric.grid import search
+from symdp.numeric.grid.iteration import Plan, solve
+from symdp.optimize.grid.monotonicity import has_monotone_policy
+from symdp.optimize.grid.preparation import prepare
+
+pytestmark = pytest.mark.filterwarnings("ignore::symdp.SymdpWarning")
+
+k = sp.Symbol("k")
+
+
+def growth(utility="ln(c)", kept=0.5, discount=0.9, limit="k' >= 0", **more):
+    law = f"c + k' = z k^0.4 + {kept} k"
+    return sd.Bellman(
+        maximize=utility, choose="c", subject_to=[law, limit], discount=discount, shocks={"z": CHAIN}, **more
+    )
+
+
+def both_ways(problem, points):
+    finite, _ = prepare(problem._model, {k: points})
+    return [solve(replace(finite, monotone=monotone), Plan(), lambda _: None) for monotone in (True, False)]
+
+
+@settings(derandomize=True, deadline=None, max_examples=30)
+@given(
+    utility=st.sampled_from(["ln(c)", "-1/c", "sqrt(c)", "-exp(-c) + sin(9 k')", "ln(c) + abs(k' - 1)"]),
+    limit=st.sampled_from(["c >= 0", "0 <= c <= z k^0.4"]),
+    discount=st.sampled_from([0.5, 0.9, 0.99]),
+    size=st.integers(1, 90),
+    seed=st.integers(0, 1000),
+)
+def test_bisection_and_the_full_search_give_the_same_policy(utility, limit, discount, size, seed):
+    points = np.linspace(0.2, 2, size) + np.random.default_rng(seed).uniform(0, 1 / (size + 10), size)
+    fast, full = both_ways(growth(utility, discount=discount, limit=limit if size > 15 else "c >= 0"), points)
+    assert np.array_equal(fast.policies[0], full.policies[0])
+    assert np.abs(fast.values - full.values).max() <= fast.error_bound + full.error_bound
+
+
+def test_they_agree_when_the_work_is_split_into_small_blocks(monkeypatch):
+    monkeypatch.setattr(search, "_BLOCK", 16)
+    monkeypatch.setattr(search, "_REMEMBERED", 500)
+    points = np.linspace(0.2, 2, 41)
+    _, expected = solve_with_chain(lambda k, z, y: np.log(z * k**0.4 + 0.5 * k - y), points, 0.9)
+    for outcome in both_ways(growth(), points):
+        assert np.array_equal(points[outcome.policies[0] % 41].reshape(2, 41).T, expected)
+
+
+def test_they_agree_when_some_states_are_ruined():
+    cake = sd.Bellman(maximize="ln(c)", choose="c", subject_to="k' = k - c", periods=7, discount=0.9)
+    fast, full = both_ways(cake, np.linspace(0, 1, 30))
+    assert np.array_equal(fast.policies, full.policies)
+    assert np.isinf(fast.values[0]).tolist() == [True] * 7 + [False] * 23
+
+
+def test_of_equally_good_choices_the_lowest_is_taken():
+    indifferent = sd.Bellman(maximize="c", choose="c", subject_to="k' = (k - c)/0.9, 0 <= c <= k", discount=0.9)
+    points = np.linspace(0, 1, 50)
+    for outcome in both_ways(indifferent, points):
+        assert not outcome.policies[0].any()
+        assert np.allclose(outcome.values, points)
+
+
+@pytest.mark.parametrize("method", ["howard", "value"])
+@pytest.mark.parametrize("options", [{}, {"tol": 0.1}, {"tol": 1e-6}, {"iterations": 1}, {"iterations": 4}])
+def test_the_error_bound_holds(method, options):
+    points = np.linspace(0.2, 2, 40)
+    values, policy = solve_with_chain(lambda k, z, y: np.log(z * k**0.4 + 0.5 * k - y), points, 0.9)
+    result = growth().on_grid({"k": points}, method=method, **options)
+    assert np.abs(result["V"] - values).max() <= result.error_bound
+    if "iterations" not in options:
+        assert result.error_bound <= options.get("tol", 1e-11)
+    if not options:
+        assert np.array_equal(result["k'"], policy)
+
+
+def test_the_start_from_coarser_grids_changes_nothing():
+    grids = {"k": np.linspace(0.2, 2, 2500)}
+    quick, plain = (growth("-1/c").on_grid(grids, method=method) for method in ("howard", "value"))
+    assert np.array_equal(quick["k'"], plain["k'"])
+    assert quick.iterations < 5 < plain.iterations
+
+
+def test_a_patient_agent_on_a_cycle():
+    swing = sd.Bellman(maximize="(x - x')^2 + x", choose="x'", subject_to="0 <= x' <= 1", discount=0.9999)
+    result = swing.on_grid({"x": [0, 1]})
+    assert result["V"] == pytest.approx(
+        np.array([1 + 2 * 0.9999, 2 + 0.9999]) / (1 - 0.9999**2), abs=result.error_bound
+    )
+    assert result.stationary_distribution() == pytest.approx([0.5, 0.5])
+
+
+def test_an_extreme_value_at_one_state_does_not_blur_the_others():
+    points = np.linspace(0.2, 2, 40)
+    plain = growth("-1/c^4", kept=0).on_grid({"k": points})
+    extreme = growth("-1/c^4", kept=0).on_grid({"k": [1e-9, *points]})
+    assert extreme["V"][0, 0] < -1e14
+    assert np.array_equal(extreme["k'"][1:], plain["k'"])
+
+
+def test_they_agree_with_a_static_control():
+    labour = sd.Bellman(maximize="ln(c) - n^2", choose="c, n", subject_to="c + k' = k^0.3 n^0.7 + k/2", discount=0.9)
+    points = np.linspace(0.1, 0.5, 25)
+    assert has_monotone_policy(prepare(labour._model, {k: points})[0])
+    fast, full = both_ways(labour, points)
+    assert np.array_equal(fast.policies[0], full.policies[0])
