@@ -1,12 +1,14 @@
 """Dynamic programming in discrete time."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
+from symdp.problems.equations import DifferenceEquation
 from symdp.problems.grid import OnGrid
+from symdp.problems.horizon import HorizonResult
 from symdp.problems.problem import Formula, Formulas, Problem, Statements
 from symdp.problems.result import Result
-from symdp.timing import DEFAULT_TIME_LIMIT
+from symdp.timing import DEFAULT_TIME_LIMIT, within
 
 if TYPE_CHECKING:
     from symdp.model.problems import BellmanModel  # noqa: F401
@@ -24,6 +26,8 @@ class Bellman(Problem["BellmanModel"], OnGrid):
     >>> growth.solve()["k'"]
     A*alpha*beta*k**alpha
     """
+
+    _verbs: ClassVar[tuple[str, ...]] = ("solve", "path", "euler")
 
     def __init__(
         self,
@@ -61,7 +65,8 @@ class Bellman(Problem["BellmanModel"], OnGrid):
     def solve(self, guess: Formulas | None = None, *, time_limit: float | None = DEFAULT_TIME_LIMIT) -> Result:
         """The value `V`, each control and each next state, as functions of the state.
 
-        `guess` is a form for the value or for a policy, whose new names are the unknown coefficients.
+        `guess` is a form for the value or for a policy, whose new names are the unknown coefficients. With
+        `periods` the formulas are those of the first decision, and the result has `stage(date)` and `limit()`.
 
         >>> cake = Bellman(maximize="ln(c)", choose="c", subject_to="k' = k - c", discount="beta")
         >>> cake.solve(guess={"V": "a + b ln(k)"})["c"]
@@ -69,6 +74,81 @@ class Bellman(Problem["BellmanModel"], OnGrid):
         """
         from symdp.notation.answers import read_formulas
         from symdp.optimize.endless import solve_endless
+        from symdp.optimize.finite.horizon import solve_finite
 
         forms = {} if guess is None else read_formulas(self._model, guess, new_names=True)
-        return self._solved(lambda: solve_endless(self._model, forms), time_limit)
+        if self._model.periods is None:
+            return self._solved(lambda: solve_endless(self._model, forms), time_limit)
+        return HorizonResult(within(time_limit, lambda: solve_finite(self._model, forms)))
+
+    def iterate(self, n: Formula, start: Formula = 0, *, time_limit: float | None = DEFAULT_TIME_LIMIT) -> Result:
+        """The value and the policy after `n` steps of value iteration from `start`. `n` may be a name.
+
+        >>> cake = Bellman(maximize="ln(c)", choose="c", subject_to="k' = k - c, k' >= 0", discount="beta")
+        >>> cake.iterate(2)["c"]
+        k/(beta + 1)
+        """
+        from symdp.notation.answers import read_formula
+        from symdp.optimize.finite.horizon import iterate
+
+        count, value = (read_formula(self._model, formula, new_names=True) for formula in (n, start))
+        return self._solved(lambda: iterate(self._model, count, value), time_limit)
+
+    def evaluate(self, policy: Formulas, *, time_limit: float | None = DEFAULT_TIME_LIMIT) -> Result:
+        """The value `V` of using a policy in every period. New names in the policy are parameters.
+
+        >>> harvest = Bellman(maximize="c", choose="c", subject_to="k' = k - c, 0 <= c <= k", discount="beta")
+        >>> harvest.evaluate({"c": "k/2"})["V"]
+        k/(2 - beta)
+        """
+        from symdp.notation.answers import read_formulas
+        from symdp.optimize.finite.policies import evaluate
+
+        rule = read_formulas(self._model, policy, new_names=True)
+        return self._solved(lambda: evaluate(self._model, rule), time_limit)
+
+    def improve(self, policy: Formulas, *, time_limit: float | None = DEFAULT_TIME_LIMIT) -> Result:
+        """Howard's step: the best choice today if the policy is used from tomorrow, and the value `V` of that rule.
+
+        >>> cake = Bellman(maximize="ln(c)", choose="c", subject_to="k' = k - c, k' >= 0", discount="beta")
+        >>> cake.improve({"c": "k/2"})["k'"]
+        beta*k
+        """
+        from symdp.notation.answers import read_formulas
+        from symdp.optimize.finite.policies import improve
+
+        rule = read_formulas(self._model, policy, new_names=True)
+        return self._solved(lambda: improve(self._model, rule), time_limit)
+
+    def path(self, *, time_limit: float | None = DEFAULT_TIME_LIMIT) -> Result:
+        """The states and the controls as functions of `t`, from the initial state in `given`.
+
+        >>> cake = Bellman(maximize="ln(c)", choose="c", subject_to="k' = k - c", discount="beta", given="k[0] = 1")
+        >>> cake.path()["k"]
+        beta**t
+        """
+        from symdp.optimize.finite.paths import optimal_path
+
+        return self._solved(lambda: optimal_path(self._model), time_limit)
+
+    def euler(self, *, time_limit: float | None = DEFAULT_TIME_LIMIT) -> DifferenceEquation:
+        """The first-order and envelope conditions as a system in states and controls, with `transversality`.
+
+        >>> growth = Bellman(maximize="ln(c)", choose="c", subject_to="c + k' = sqrt(k)", discount="1/2")
+        >>> growth.euler().steady_states()[0]["k"]
+        1/16
+        """
+        from symdp.optimize.euler import euler_system
+
+        return DifferenceEquation._of(within(time_limit, lambda: euler_system(self._model)))
+
+    def lagrangian(self, *, time_limit: float | None = DEFAULT_TIME_LIMIT) -> Result:
+        """The Kuhn-Tucker conditions of the sequence problem, as expressions that vanish at an optimum.
+
+        >>> cake = Bellman(maximize="ln(c)", choose="c", subject_to="k' = k - c", discount="beta")
+        >>> "c" in cake.lagrangian()
+        True
+        """
+        from symdp.optimize.lagrangian import kuhn_tucker
+
+        return self._solved(lambda: kuhn_tucker(self._model), time_limit)

@@ -1,0 +1,144 @@
+"""The value and the policy with any number of periods left, read off a finished induction."""
+
+from collections.abc import Sequence
+
+import sympy as sp
+
+from symdp.algebra.signs import decide
+from symdp.algebra.tidy import tidy
+from symdp.algebra.zero import is_zero
+from symdp.model.dates import t
+from symdp.model.domain import Domain, slack
+from symdp.model.traversal import map_expressions
+from symdp.optimize.endless import _over_stages as over_stages
+from symdp.optimize.finite.decision import Decision
+from symdp.optimize.finite.feasibility import Value
+from symdp.optimize.finite.forms import neat, piecewise, written_out
+from symdp.optimize.finite.induction import Induction, Period
+from symdp.optimize.finite.regions import Region, at_least_zero, simplified
+from symdp.optimize.stage import continuous_states, stages
+
+Formulas = dict[str, sp.Expr]
+
+
+
+def formulas_with(induction: Induction, left: sp.Expr, with_value: bool = True) -> Formulas:
+    """V and every output with `left` decisions to go, which is a number or an expression in the horizon and t."""
+    if left.is_Integer and left <= len(induction.periods):
+        return of_period(induction, induction.periods[int(left) - 1], with_value)
+    domain = induction.domain.with_(*induction.conditions, left >= 1)
+    general = _in_closed_form(induction, with_value) if induction.closed else None
+    found = None if general is None else {n: _at(f, left, induction, domain) for n, f in general.items()}
+    if left.is_Integer:
+        assert found is not None
+        return found
+    earlier = [of_period(induction, period, with_value) for period in induction.periods]
+    pieces: dict[str, list[tuple[sp.Expr, sp.Basic]]] = {name: [] for name in earlier[0]}
+    for name, own in pieces.items():
+        for count, formulas in enumerate(earlier, 1):
+            test = simplified([at_least_zero(count - left)], [t, *sp.ordered(left.free_symbols)], Domain())
+            if not (general and _extends(general[name], count, formulas[name], induction)) and test:
+                own += [(formulas[name], test[0])] * (decide(test[0], domain) is not False)
+            elif own:
+                own.append((formulas[name], test[0]))  # type: ignore[index]
+        own += [(found[name], sp.true)] if found else []
+    return {name: piecewise(own) for name, own in pieces.items()}
+
+
+def region_with(induction: Induction, left: sp.Expr) -> tuple[Region, Region]:
+    """The states from which a plan is feasible, and those among them where the formulas are known to hold."""
+    if induction.closed is None or (left.is_Integer and left <= len(induction.periods)):
+        periods = [induction.periods[int(left) - 1]] if left.is_Integer else induction.periods
+        values = [value for period in periods for value in values_of(period)]
+    else:
+        assert induction.family is not None
+        put = induction.closed.put
+        values = list(map_expressions(induction.family.values, lambda e: put(e).xreplace({t: left})))
+    states, domain = continuous_states(induction.problem), induction.domain.with_(*induction.conditions)
+    support = simplified((r for value in values for r in value.support), states, domain) or ()
+    return support, simplified((r for value in values for r in value.known), states, domain.with_(*support)) or ()
+
+
+def values_of(period: Period) -> tuple[Value, ...]:
+    if period.family is None:
+        return tuple(decision.value for decision in period.decisions)
+    return period.family.at({name: law.xreplace(period.coefficients) for name, law in period.family.laws.items()})
+
+
+def of_period(induction: Induction, period: Period, with_value: bool = True) -> Formulas:
+    states, columns = continuous_states(induction.problem), []
+    for decision, value in zip(period.decisions, values_of(period), strict=True):
+        if period.family is None:
+            columns.append(of_decision(decision, with_value))
+        else:
+            found = {name: formula.xreplace(period.coefficients) for name, formula in outputs(decision).items()}
+            found = {"V": value.formula} | found if with_value else found
+            domain = induction.domain.with_(*value.support)
+            columns.append({n: neat(f, domain, states) for n, f in found.items()})
+    return together(columns, induction)
+
+
+def of_decision(decision: Decision, with_value: bool = True) -> Formulas:
+    """The formulas of one decision, piecewise over its regimes."""
+    states, pieces = continuous_states(decision.stage.problem), []
+    for number, regime in enumerate(decision.regimes):
+        found = {"V": regime.value} | outputs(decision, number) if with_value else outputs(decision, number)
+        pieces.append({name: (neat(formula, regime.domain, states), regime.test) for name, formula in found.items()})
+    return {name: piecewise([piece[name] for piece in pieces]) for name in pieces[0]}
+
+
+def outputs(decision: Decision, regime: int = 0) -> Formulas:
+    policy, today = decision.regimes[regime].optimum.policy, decision.stage.today
+    return {name.name: formula.xreplace(policy).xreplace(today) for name, formula in decision.stage.problem.outputs}
+
+
+def together(columns: Sequence[Formulas], induction: Induction) -> Formulas:
+    """One formula for all states of the Markov chains, with the state itself in it where that makes them equal."""
+    problem, found = induction.problem, {}
+    for name in columns[0]:
+        column = [formulas[name] for formulas in columns]
+        found[name] = over_stages(_with_chains_named(column, induction), problem)
+    return found
+
+
+def _with_chains_named(column: list[sp.Expr], induction: Induction) -> list[sp.Expr]:
+    todays = [stage.today for stage in stages(induction.problem)]
+    for shock in todays[0] if len(set(column)) > 1 else ():
+        if all(today[shock] != 0 for today in todays):
+            ratios = {tidy(f / today[shock], induction.domain) for f, today in zip(column, todays, strict=True)}
+            if len(ratios) == 1:
+                return [ratios.pop() * shock] * len(column)
+    return column
+
+
+def _in_closed_form(induction: Induction, with_value: bool) -> Formulas:
+    """The formulas with t decisions left."""
+    family, closed = induction.family, induction.closed
+    assert family is not None and closed is not None
+    columns = []
+    for decision, value in zip(family.decisions, family.values, strict=True):
+        dated = {name: formula.xreplace({t: induction.date(t)}) for name, formula in outputs(decision).items()}
+        found = {name: closed.put(formula, later=-1) for name, formula in dated.items()}
+        found = {"V": closed.put(value.formula)} | found if with_value else found
+        domain = closed.known.with_(*induction.domain.relations, t >= 1)
+        columns.append({n: neat(f, domain, continuous_states(induction.problem)) for n, f in found.items()})
+    return together(columns, induction)
+
+
+def _at(formula: sp.Expr, left: sp.Expr, induction: Induction, domain: Domain) -> sp.Expr:
+    here = written_out(formula.xreplace({t: left}))
+    return here if left.is_Symbol and not formula.has(induction.horizon) else neat(
+        here, domain, continuous_states(induction.problem)
+    )
+
+
+def _extends(general: sp.Expr, count: int, formula: sp.Expr, induction: Induction) -> bool:
+    """Whether the formula for long horizons also holds with `count` decisions left."""
+    here = general.xreplace({t: sp.Integer(count)})
+    if any(high < low - 1 for total in here.atoms(sp.Sum) for _, low, high in total.limits if (high - low).is_number):
+        return False
+    here, support = written_out(here), region_with(induction, sp.Integer(count))[0]
+    domain = induction.domain.with_(*induction.conditions, *(r for r in support if slack(r).free_symbols))
+    if here.has(sp.nan, sp.zoo):
+        return False
+    return all(is_zero((here - formula).xreplace(stage.today), domain) for stage in stages(induction.problem))

@@ -1,0 +1,146 @@
+"""The limit of the first decision, and of its value, as the horizon grows.
+
+Closed forms are made of powers of the horizon and exponentials in it, so the fastest-growing terms decide. A
+coefficient that is a sum follows z' = p z + q, and tends to q/(1 - p) at the limits of p and q if |p| < 1 there.
+"""
+
+from dataclasses import replace
+
+import sympy as sp
+
+from symdp.algebra.conditions import needs
+from symdp.algebra.signs import decide
+from symdp.algebra.terms import factored, match_coefficients
+from symdp.algebra.zero import is_zero
+from symdp.errors import NoClosedFormError
+from symdp.model.dates import t
+from symdp.model.derivation import Derivation, equal, say
+from symdp.model.domain import Domain
+from symdp.model.problems import BellmanModel
+from symdp.model.reduced import ReducedProblem
+from symdp.model.solution import Solution
+from symdp.optimize.finite.cases import in_each_case
+from symdp.optimize.finite.forms import neat
+from symdp.optimize.finite.formulas import outputs, together
+from symdp.optimize.finite.horizon import induct, is_proved
+from symdp.optimize.finite.induction import depends_on_date
+from symdp.optimize.finite.narration import narrate
+from symdp.optimize.finite.recurrences import Recurrence, is_mode
+from symdp.optimize.finite.regions import Fork, moved, simplified
+from symdp.optimize.guesses import fresh_name
+from symdp.optimize.stage import continuous_states
+
+
+class _Diverges(Exception):
+    """No finite limit was found."""
+
+
+def horizon_limit(model: BellmanModel) -> Solution:
+    """The limits, as formulas for the problem with no last period."""
+    assert model.periods is not None
+    if not model.periods.is_Symbol:
+        name = sp.Symbol(fresh_name(model, "nNTm"))
+        given = tuple(moved(r, {at: at.func(at.args[0], name) for at in r.atoms(sp.Function)
+                                if at.args[1:] == (model.periods,)}) for r in model.given)  # fmt: skip
+        model = replace(model, periods=name, given=given, domain=model.domain.with_integers(name).with_(name >= 1))
+    return in_each_case(model, _limit_solution)
+
+
+def _limit_solution(problem: ReducedProblem) -> Solution:
+    induction, model, states = induct(problem), problem.model, continuous_states(problem)
+    family, closed = induction.family, induction.closed
+    assert family is not None and closed is not None and isinstance(model, BellmanModel)
+    if depends_on_date(problem) or any(c.has(induction.horizon) for c in induction.conditions):
+        raise NoClosedFormError(
+            "the formulas depend on the date, or hold only for short horizons, so no limit was found. "
+            "Solve the problem with periods=None."
+        )
+    domain = closed.known.with_(*induction.domain.relations)
+    settled, columns, lost = _with_sums_settled(closed, domain), [], set()
+    for decision, value in zip(family.decisions, family.values, strict=True):
+        columns.append({})
+        for name, formula in ({"V": value.formula} | outputs(decision)).items():
+            try:
+                columns[-1][name] = neat(_limit(settled.put(formula), domain), domain, states)
+            except _Diverges:
+                lost.add(name)
+    formulas = together([{n: f for n, f in column.items() if n not in lost} for column in columns], induction)
+    if not formulas:
+        raise NoClosedFormError("neither the value nor the policy has a finite limit. Discount the future more.")
+    support = [moved(r, {x: _limit(settled.put(x), domain) for x in r.free_symbols & set(closed.laws)})
+               for value in family.values for r in value.support if "V" not in lost]  # fmt: skip
+    log = Derivation(narrate(induction, {})[:-1])
+    lines = (equal(sp.Symbol(name), formula) for name, formula in formulas.items())
+    log.add("Limit", say("Let {} grow without bound.", induction.horizon), *lines)
+    notes = [say("These are limits as the horizon grows.")]
+    notes += [say("{} has no finite limit.", sp.Symbol(name)) for name in sorted(lost)]
+    real = [c for c in needs(formulas.values(), domain) if not c.has(*problem.states)]
+    return Solution(
+        model=replace(model, periods=None, terminal=sp.S.Zero, given=(), domain=model.domain.without([model.periods])),
+        verb="solve",
+        formulas=formulas,
+        conditions=(*induction.conditions, *real, *(simplified(support, states, domain) or ())),
+        proved=is_proved(induction),
+        steps=log.steps,
+        notes=tuple(notes),
+    )
+
+
+def _with_sums_settled(closed: Recurrence, domain: Domain) -> Recurrence:
+    """The closed forms, with each that is a sum replaced by its limit where it has one."""
+    settled = replace(closed, linear=dict(closed.linear))
+    for change in closed.changes.values():
+        if closed.linear[change.z].has(sp.Sum):
+            try:
+                slope, shift = (_limit(settled.put(x), domain) for x in (change.slope, change.shift))
+            except _Diverges:
+                continue
+            if _holds(slope < 1, domain) and _holds(slope > -1, domain):
+                settled.linear[change.z] = shift / (1 - slope)
+    return settled
+
+
+def _holds(condition: sp.Basic, domain: Domain) -> bool:
+    if (verdict := decide(condition, domain)) is None:
+        raise Fork(condition)
+    return verdict
+
+
+def _limit(expression: sp.Expr, domain: Domain) -> sp.Expr:
+    """The limit as t grows."""
+    if not expression.has(t):
+        return expression
+    if expression.has(sp.Sum, sp.Piecewise):
+        raise _Diverges
+    sides = [match_coefficients(side, [t], domain) for side in sp.fraction(sp.together(expression))]
+    if all(is_mode(function) and not function.has(sp.sin, sp.cos) for side in sides for function in side):
+        top, bottom = (_fastest(list(side), domain) if side else None for side in sides)
+        if top is None or bottom is None or top == bottom:
+            return sides[0].get(top, sp.S.Zero) / sides[1][bottom]
+        if _fastest([top, bottom], domain) == top:
+            raise _Diverges
+        return sp.S.Zero
+    if not expression.args or isinstance(expression, sp.sin | sp.cos):
+        raise _Diverges
+    found = expression.func(*(_limit(part, domain) for part in expression.args))
+    if found.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
+        raise _Diverges
+    return found
+
+
+def _fastest(functions: list[sp.Expr], domain: Domain) -> sp.Expr:
+    """Of functions t^n g^t, the one with the greatest |g|, and then the greatest n."""
+
+    def growth(function: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        power = sp.Add(*(factor.as_base_exp()[1] for factor in sp.Mul.make_args(function) if factor.as_base_exp()[0] == t))
+        rate = (function / t**power).xreplace({t: sp.S.One})
+        return (rate if _holds(rate > 0, domain) else -rate), power
+
+    best, *others = sorted(functions, key=lambda function: function != 1)
+    for other in others:
+        (a, m), (b, n) = growth(best), growth(other)
+        if n > m if is_zero(a - b, domain) else not _holds(sp.Lt(factored(b / a, domain), 1, evaluate=False), domain):
+            if not is_zero(a - b, domain) and not _holds(sp.Gt(b, a, evaluate=False), domain):
+                raise _Diverges
+            best = other
+    return best
