@@ -7,6 +7,7 @@ again by the QZ decomposition; for any other, `bubbles` tests that the rule does
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -79,9 +80,7 @@ def _compare(layout: Layout, claim: Rule, rule: Rule | None, draws: list[Draw], 
     for draw in draws:
         shown = {symbol.name: float(value) for symbol, value in draw.items()}
         floats = {symbol: value if value.is_Integer else sp.Float(value, 30) for symbol, value in draw.items()}
-        here, formulas = map_expressions(
-            (layout, rule or claim), lambda e, v=floats: e.xreplace(v), ("origin", "steps")
-        )  # type: ignore[misc]
+        here, formulas = map_expressions((layout, rule or claim), methodcaller("xreplace", floats), ("origin", "steps"))
         states = _sample_states(here)
         with np.errstate(all="ignore"):
             residuals = _residuals(here, formulas, states) if rule is not None and states else []

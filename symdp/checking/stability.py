@@ -74,7 +74,7 @@ def _at_draw(analysis: Analysis, claim: Solution, draw: Draw) -> Iterator[Compar
     symbols = dated_variables(sp.Tuple(*gaps), model)
     point = draw | {symbol: evaluate(at_rest(symbol, model), rest) for symbol in symbols}
     pencil = pencil_at(gaps, point, entries_of(symbols, unknowns(model)))
-    factors = [[evaluate(c, known) for c in coefficients] for coefficients in options["factors"]]
+    factors: list[Any] = [[evaluate(c, known) for c in coefficients] for coefficients in options["factors"]]
     if pencil is None or any(None in factor for factor in factors):
         return
     roots = pencil_roots(*pencil, model.time)

@@ -56,7 +56,7 @@ def _plane(portrait: Portrait, axes: "Axes") -> None:
         )
         _arrowhead(axes, path, portrait, "C2")
     for point, kind in portrait.rests:
-        _rest(axes, *point, kind)
+        _rest(axes, point[0], point[1], kind)
     axes.set_ylim(*portrait.limits[1])
     axes.set_ylabel(f"${_name(portrait.axes[1], portrait)}$")
 

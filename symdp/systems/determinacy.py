@@ -88,7 +88,7 @@ def count_error(layout: Layout, factors: Sequence[Factor]) -> IllPosedError:
         return rank_error(layout)
     many = count > len(stocks)
     count = count if many else size - explosive
-    roots = f"{count} root{'s are' if count != 1 else ' is'} not explosive"
+    roots = f"There {'is 1' if count == 1 else f'are {count}' if count else 'are none'}"
     states = f"{listing(stocks)} {'is' if len(stocks) == 1 else 'are'}" if stocks else "no endogenous variable is"
     if many:
         return IllPosedError(

@@ -51,6 +51,24 @@ def entries_of(symbols: Iterable[sp.Symbol], variables: Sequence[sp.Symbol]) -> 
     return tuple(entries)
 
 
+def by_precedence(
+    entries: Sequence[sp.Symbol], equations: Sequence[set[sp.Symbol]], model: SystemModel
+) -> list[sp.Symbol]:
+    """The entries, with those first that are best kept when static equations eliminate some.
+
+    States come first, then variables with a law of their own, those that are led, and those in few static equations.
+    `equations` are the symbols of each.
+    """
+    leads = [{split_date(s)[0] for s in symbols if s not in entries} for symbols in equations]
+
+    def rank(entry: sp.Symbol) -> tuple[int, ...]:
+        base = split_date(entry)[0]
+        statics = sum(entry in symbols for symbols, led in zip(equations, leads, strict=True) if not led)
+        return entry not in (model.states or ()), {base} not in leads, not any(base in led for led in leads), statics
+
+    return sorted(entries, key=rank)
+
+
 def advanced(expression: sp.Expr, model: SystemModel) -> sp.Expr:
     """An expression in dated variables and t, one period later or differentiated by time."""
     if model.time is Time.DISCRETE:

@@ -29,24 +29,39 @@ from symdp.notation.text import listing
 from symdp.systems.certainty import dated_variables, foreseen
 from symdp.systems.clock import clock_of
 from symdp.systems.determinacy import convergence, count_error, rank_error, slowest_counts, two_sided
-from symdp.systems.first_order import Form, StateSpace, as_sum, eliminate, entries_of, exact, state_space, substituted
+from symdp.systems.first_order import (
+    Form,
+    StateSpace,
+    as_sum,
+    by_precedence,
+    eliminate,
+    entries_of,
+    exact,
+    state_space,
+    substituted,
+)
 from symdp.systems.forecasts import Basis, Forecaster
 from symdp.systems.root_steps import record_motion, record_split
 from symdp.systems.spectrum import Factor, characteristic_factors
 from symdp.systems.states import Layout
-from symdp.systems.subspaces import Split, counts_with_total, split_by_counts, stable_subspace
+from symdp.systems.subspaces import Split, abbreviated, counts_with_total, split_by_counts, stable_subspace
 
 
 @dataclass(frozen=True)
 class _System:
-    """`space` moves the endogenous `core` and the basis together; `own` is its endogenous block."""
+    """`space` moves the basis and the endogenous variables together."""
 
     layout: Layout
     forecaster: Forecaster
     basis: Basis
     space: StateSpace
-    own: StateSpace
     domain: Domain
+
+    @property
+    def own(self) -> StateSpace:
+        """The endogenous block."""
+        skip = len(self.basis.functions)
+        return StateSpace(self.space.core[skip:], self.space.matrix[skip:, skip:], {})
 
     @property
     def jumps(self) -> list[sp.Symbol]:
@@ -63,12 +78,10 @@ def linear_parts(layout: Layout) -> list[tuple[Form, sp.Expr]] | None:
     for equation in layout.equations:
         gap = equation.lhs - equation.rhs
         # An Euler equation such as 1/c = beta R/c' is linear once it is solved for c'.
-        rearranged = (
-            symbol - roots[0]
-            for symbol in layout.endogenous_in(gap)[::-1]
-            if not gap.has(Expectation) and len(roots := isolate(gap, symbol, layout.model.domain) or ()) == 1
-        )
-        part = _as_linear(gap, layout) or next(filter(None, (_as_linear(x, layout) for x in rearranged)), None)
+        part = _as_linear(gap, layout)
+        for symbol in layout.endogenous_in(gap)[::-1] if not gap.has(Expectation) else ():
+            if part is None and (roots := isolate(gap, symbol, layout.model.domain)) and len(roots) == 1:
+                part = _as_linear(symbol - roots[0], layout)
         if part is None:
             return None
         parts.append(part)
@@ -108,7 +121,8 @@ def linear_rule(layout: Layout, parts: Sequence[tuple[Form, sp.Expr]]) -> Soluti
         raise errors[0]
     points = probes([sp.Tuple(*(c for s in solutions for c in s.case))], system.domain)
     main, *others = sorted(solutions, key=lambda s: -sum(holds(sp.And(*s.case), point) for point in points))
-    return replace(main, case=(), special_cases=tuple(others))
+    special = (replace(s, conditions=tuple(c for c in s.conditions if c not in s.case)) for s in others)
+    return replace(main, case=(), special_cases=tuple(special))
 
 
 def _first_order(layout: Layout, parts: Sequence[tuple[Form, sp.Expr]]) -> tuple[_System, bool]:
@@ -124,7 +138,8 @@ def _first_order(layout: Layout, parts: Sequence[tuple[Form, sp.Expr]]) -> tuple
     rows, rounded = exact(rows + [{dated(s, 1): -sp.S.One} | form for s, form in basis.motion.items()])
     used = [*(symbol for form, _ in parts for symbol in form), *(dated(stock, 1) for stock in layout.stocks)]
     entries = entries_of(used, layout.endogenous)
-    jumps = sorted((x for x in entries if x not in layout.stocks), key=lambda x: dated(x, 1) not in used)
+    ordered = by_precedence(entries, [set(form) for form, _ in parts], layout.model)
+    jumps = [entry for entry in ordered if entry not in layout.stocks]
     domain = forecaster.domain
     space = state_space(rows, [*basis.functions, *layout.stocks, *jumps], domain)
     if tied := [entry for entry in (*layout.stocks, *basis.functions) if entry in space.static]:
@@ -132,29 +147,31 @@ def _first_order(layout: Layout, parts: Sequence[tuple[Form, sp.Expr]]) -> tuple
             f"the equations fix {tied[0] if tied[0] in layout.stocks else 'an exogenous term'} today, so "
             f"{listing(layout.states)} cannot all be predetermined. Name fewer states."
         )
-    skip = len(basis.functions)
-    own = StateSpace(space.core[skip:], space.matrix[skip:, skip:], {})
-    return _System(layout, forecaster, basis, space, own, domain), rounded or bool(marks)
+    return _System(layout, forecaster, basis, space, domain), rounded or bool(marks)
 
 
 def _solve(system: _System, factors: list[Factor], split: Split, by_transversality: bool) -> Solution:
     layout, domain = system.layout, system.domain.with_(*split.conditions)
+    space, split = abbreviated(system.space, split, layout.model)
+    system = replace(system, space=space)
     saddle = stable_subspace(system.own, split, system.jumps, domain) if system.jumps else {}
     if len(saddle) < len(system.jumps):
         raise rank_error(layout)
     rule, conditions = _with_forcing(system, saddle, split, domain)
     domain = domain.with_(*conditions)
-    formulas = dict(_formulas(system, rule, split, domain))
+    forms = {key: substituted(_form_of(key, system), rule, domain) for key in layout.keys}
+    formulas = {key: _written_out(form, system, split, domain) for key, form in forms.items()}
     bounds = tuple(r for r in domain.relations if r.free_symbols & set(formulas))
     inside = map_expressions(bounds, lambda side: side.xreplace(formulas))
     if by_transversality and any(decide(bound, domain.without(formulas)) is False for bound in inside):
         raise IllPosedError("no path satisfies both the transversality condition and the bounds on the variables")
-    divisors = needs(
-        [_outside_roots(formula, split) for formula in formulas.values()],
-        domain.with_(*map(two_sided, domain.relations)),
-    )
-    conditions += [c for c in divisors if not c.has(*split.names) and not dated_variables(c, layout.model)]
+    # Divisors that hold a root are differences of roots, which the split and convergence keep apart.
+    coefficients = [*split.coefficients.values(), *(c for form in forms.values() for c in form.values())]
+    divisors = needs(coefficients, domain.with_(*map(two_sided, domain.relations)))
+    conditions += [condition for condition in divisors if not condition.has(*split.values)]
     log = Derivation()
+    if split.coefficients:
+        log.add("Coefficients", "Give the long coefficients names.", *(equal(*x) for x in split.coefficients.items()))
     if system.own.core:
         record_motion(log, "Leaving out the exogenous terms, the system is", system.own, domain, split.rounded)
         record_split(log, layout, factors, split, saddle, by_transversality)
@@ -169,17 +186,10 @@ def _solve(system: _System, factors: list[Factor], split: Split, by_transversali
         case=split.conditions,
         proved=not split.rounded,
         steps=map_expressions(log.steps, system.forecaster.restored),
-        parts=tuple((name, root) for name, root in split.names.items() if not root.is_number),
+        parts=tuple((name, root) for name, root in split.values.items() if not root.is_number),
         notes=(say("The coefficients are numerical."),) * split.rounded
         + (say("Transversality rules out the faster roots."),) * by_transversality,
     )
-
-
-def _outside_roots(formula: sp.Expr, split: Split) -> sp.Expr:
-    """The conditions of a split already make its roots real and its denominators nonzero."""
-    radicals = {power for root in split.names.values() for power in root.atoms(sp.Pow) if power.exp is sp.S.Half}
-    name = next(iter(split.names), None)
-    return formula.xreplace(dict.fromkeys(radicals, name))
 
 
 def _forecasts(system: _System) -> Iterator[Math]:
@@ -228,13 +238,14 @@ def _successors(system: _System) -> dict[sp.Symbol, Form]:
     return {entry: system.successor(entry) for entry in system.own.core}
 
 
-def _formulas(
-    system: _System, rule: dict[sp.Symbol, Form], split: Split, domain: Domain
-) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
-    for key in system.layout.keys:
-        if key in system.space.core or key in system.space.static:
-            form = system.space.static.get(key, {key: sp.S.One})
-        else:
-            form = system.successor(dated(key, -1))
-        finished = {symbol: split.finish(c, domain) for symbol, c in substituted(form, rule, domain).items()}
-        yield key, as_sum(system.forecaster.assembled(finished, system.basis))
+def _form_of(key: sp.Symbol, system: _System) -> Form:
+    """A variable today, or a state's successor, in the core and the basis."""
+    if key in system.space.core or key in system.space.static:
+        return system.space.static.get(key, {key: sp.S.One})
+    return system.successor(dated(key, -1))
+
+
+def _written_out(form: Form, system: _System, split: Split, domain: Domain) -> sp.Expr:
+    finished = {symbol: split.finish(coefficient, domain) for symbol, coefficient in form.items()}
+    terms = system.forecaster.assembled(finished, system.basis)
+    return sp.Add(*(sp.Mul(c, function, evaluate=not split.coefficients) for function, c in terms.items()))

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import sympy as sp
 
-from symdp.algebra.signs import is_positive
+from symdp.algebra.signs import is_positive, sign
 from symdp.algebra.terms import factored
 from symdp.algebra.tidy import size, tidy
 from symdp.errors import InputError
@@ -23,7 +23,7 @@ from symdp.model.problems import SystemModel
 from symdp.model.shocks import Exponential, Finite, Law, LogNormal, Markov, Moments, Normal, Shock, Uniform
 from symdp.notation.writer import write
 from symdp.systems.certainty import centre, centres, dated_variables, foreseen
-from symdp.systems.first_order import Form, as_sum
+from symdp.systems.first_order import Form
 from symdp.systems.rest_point import RestPoint, rest_point
 from symdp.systems.steady_states import Values
 
@@ -93,7 +93,10 @@ def _manageable(value: sp.Expr) -> sp.Expr:
 def _expanded(equation: sp.Eq, point: RestPoint, units: Values) -> sp.Eq:
     """Both sides expanded, and divided by what leaves one term alone on the left, or else leaves least to read."""
     left, right = (gradient(side, point, units) for side in equation.args)
-    scales = [*left.values()] if len(left) == 1 else [sp.S.One, *left.values(), *right.values()]
+    for symbol in [symbol for symbol in left if symbol in right]:
+        left[symbol] = _quotient(left[symbol] - right.pop(symbol), sp.S.One, point.domain)
+    scales = [c for c in left.values() if c != 0] if len(left) == 1 else []
+    scales = scales or [sp.S.One, *(c for c in (*left.values(), *right.values()) if c != 0)]
     if len(left) != 1 and units and (level := point.value(equation.lhs)) != 0:
         scales.insert(0, level)
 
@@ -102,7 +105,8 @@ def _expanded(equation: sp.Eq, point: RestPoint, units: Values) -> sp.Eq:
 
     versions = [(divided(left, scale), divided(right, scale)) for scale in scales[:4]]
     best = min(versions, key=lambda sides: sum(size(c) for side in sides for c in side.values()))
-    sides = (_with_expectation(form, side, point) for form, side in zip(best, equation.args, strict=True))
+    inside = {s for call in equation.atoms(Expectation) for s in call.free_symbols if split_date(s)[1] > 0}
+    sides = (_with_expectation(form, inside, point.domain) for form in best)
     return sp.Eq(*sides, evaluate=False)
 
 
@@ -111,12 +115,24 @@ def _quotient(top: sp.Expr, bottom: sp.Expr, domain: Domain) -> sp.Expr:
     return ratio.evalf(18) if ratio.has(sp.Float) else _manageable(factored(ratio, domain))
 
 
-def _with_expectation(form: Form, side: sp.Expr, point: RestPoint) -> sp.Expr:
-    inside = {s for call in side.atoms(Expectation) for s in call.free_symbols if split_date(s)[1] > 0}
-    neat = {s: c if c.has(sp.Float) else tidy(c, point.domain) for s, c in form.items()}
-    expected = as_sum({symbol: coefficient for symbol, coefficient in neat.items() if symbol in inside})
-    known = as_sum({symbol: coefficient for symbol, coefficient in neat.items() if symbol not in inside})
+def _with_expectation(form: Form, inside: set[sp.Symbol], domain: Domain) -> sp.Expr:
+    expected = _collected({symbol: c for symbol, c in form.items() if symbol in inside}, domain)
+    known = _collected({symbol: c for symbol, c in form.items() if symbol not in inside}, domain)
     return known + (Expectation(expected) if expected != 0 else 0)
+
+
+def _collected(form: Form, domain: Domain) -> sp.Expr:
+    """A linear form in which terms share a long coefficient, as in (1 - beta + beta delta)(k' - y')."""
+    groups: dict[sp.Expr, sp.Expr] = {}
+    for symbol, coefficient in form.items():
+        neat = coefficient if coefficient.has(sp.Float) else tidy(coefficient, domain)
+        if not neat.has(sp.Add) or neat.is_number:
+            groups[sp.S.One] = groups.get(sp.S.One, 0) + neat * symbol
+            continue
+        side = sign(neat, domain).side or (-1 if -neat in groups else 1)
+        shared = tidy(side * neat, domain)
+        groups[shared] = groups.get(shared, 0) + side * symbol
+    return sp.Add(*(shared * terms for shared, terms in groups.items()))
 
 
 def _explanation(levels: Values, logged: list[sp.Symbol]) -> Sentence:

@@ -20,7 +20,7 @@ from symdp.numeric.newton import solve_pointwise
 from symdp.numeric.pencils import rates
 from symdp.systems.certainty import dated_variables, deterministic, require_square, unknowns
 from symdp.systems.conversion import first_order_names, first_order_system
-from symdp.systems.first_order import advanced, from_today
+from symdp.systems.first_order import advanced, by_precedence, from_today
 from symdp.systems.stability import Analysis, analyse_stability
 from symdp.systems.steady_states import steady_states
 
@@ -79,7 +79,7 @@ def portrait(model: SystemModel, limits: Mapping[sp.Symbol, Any]) -> Portrait:
     typed = {name: entry for entry, name in first_order_names(from_today(model)).items()}
     system = first_order_system(model)
     analyses = _analyses(system)
-    levels = [{x: float(evaluate(v, {})) for x, v in a.point.values.items()} for a in analyses if a.point]
+    levels = [{x: float(v) for x, v in a.point.values.items()} for a in analyses if a.point]
     motion = _Motion(system, levels[-1] if levels else {})
     points = [np.array([level[x] for x in motion.axes]) for level in levels]
     starts = _starts(system, motion.axes)
@@ -92,12 +92,12 @@ def portrait(model: SystemModel, limits: Mapping[sp.Symbol, Any]) -> Portrait:
             for i, (x, shown) in enumerate(zip(motion.axes, axes, strict=True))
         ]
     )
-    grid = np.meshgrid(*(np.linspace(*ends, _POINTS[len(axes) - 1]) for ends in window))
+    grid = np.meshgrid(*(np.linspace(low, high, _POINTS[len(axes) - 1]) for low, high in window))
     arms = [_arms(motion, a, p, window) for a, p in zip(analyses, points, strict=True) if a.kind == "saddle"]
     if not starts and len(axes) == 1 and motion.discrete:
         starts = [window @ [0.92, 0.08], window @ [0.08, 0.92]]
-    elif not starts and len(axes) == 2 and not arms:
-        starts = [_off(a, p, window) for a, p in zip(analyses, points, strict=True)]
+    elif not starts and len(axes) == 2:
+        starts = [_off(a, p, window) for a, p in zip(analyses, points, strict=True) if a.kind != "saddle"]
     return Portrait(
         model,
         axes,
@@ -120,13 +120,8 @@ def _analyses(model: SystemModel) -> list[Analysis]:
 
 
 def _axes(model: SystemModel, gaps: list[sp.Expr], statics: list[sp.Expr]) -> tuple[sp.Symbol, ...]:
-    """States first, then variables with a law of their own, then those that no static equation could give."""
-    leads = [{split_date(s)[0] for s in dated_variables(gap, model) if split_date(s)[1]} for gap in gaps]
-
-    def rank(x: sp.Symbol) -> tuple[bool, ...]:
-        return x not in (model.states or ()), {x} not in leads, not any(x in led for led in leads)
-
-    axes = sorted(unknowns(model), key=rank)[: len(unknowns(model)) - len(statics)]
+    ordered = by_precedence(unknowns(model), [set(dated_variables(gap, model)) for gap in gaps], model)
+    axes = ordered[: len(ordered) - len(statics)]
     if len(axes) not in (1, 2):
         raise InputError(f"a phase diagram shows one or two moving variables, and this system has {len(axes)}")
     return tuple(axes)

@@ -68,10 +68,10 @@ def rest_point(model: SystemModel, at: Values) -> RestPoint:
         )
     try:
         states = steady_states(model)
-    except (NoClosedFormError, IllPosedError):
+    except (NoClosedFormError, IllPosedError) as error:
         if at:
             return _explicit(_stated(model, at))
-        if not model.functions and not model.parameters:
+        if isinstance(error, IllPosedError) or not (model.functions or model.parameters):
             raise
         return _implicit(model)
     return _explicit(_chosen(states, at))

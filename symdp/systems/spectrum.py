@@ -21,11 +21,12 @@ from symdp.algebra.zero import is_zero
 from symdp.model.domain import Domain
 from symdp.model.evaluation import evaluate, mp
 from symdp.systems.clock import Clock
-from symdp.systems.roots import characteristic
+from symdp.systems.roots import characteristic, square_root
 
 Census = tuple[int, int, int]  # how many roots are stable, on the boundary, and explosive
 
 _EXACT_ZERO, _ROUNDED_ZERO = 1e-30, 1e-9
+_LONG = 25  # the size past which multiplying out a square only makes it longer
 
 
 @dataclass(frozen=True)
@@ -116,6 +117,8 @@ class Factor:
         if self.degree == 1:
             root = -self.coefficients[1]
             side = sign(root, self.domain).side
+            if self.clock.discrete and count and not side:
+                return [[_positive(1 + root), _positive(1 - root)]]
             gap = root if not self.clock.discrete else (side * root if side else sp.Abs(root)) - 1
             return [[_positive(-gap if count else gap)]]
         if self.degree == 2 and self.clock.discrete:
@@ -165,17 +168,23 @@ def quadratic_roots(factor: Factor) -> tuple[sp.Expr, sp.Expr]:
     """The two roots; where they are real, the more stable comes first if that can be told."""
     domain, discrete = factor.domain, factor.clock.discrete
     trace, determinant = trace_of(factor), factor.coefficients[2]
-    side = sign(trace, domain).side
+    is_saddle = discrete and factor.census == (1, 0, 1)  # The larger root then has the sign of -p(1).
+    side = (sign(-factor.at(1), domain).side if is_saddle else 0) or sign(trace, domain).side
     if discrete and not side and not (factor.census and factor.census[0] != 1):
         # Whatever the sign of the trace, the root with the minus sign is then the smaller in size.
         top, bottom = sp.fraction(trace)
         radical = sp.sqrt(tidy(1 - 4 * determinant / trace**2, domain))
         return _ratio(top * (1 - radical), 2 * bottom), _ratio(top * (1 + radical), 2 * bottom)
     forms = [_quadratic_formula(trace, determinant, sp.S.One, domain)]
-    if not factor.is_numeric and is_positive(scale := sp.denom(trace), domain) and not scale.is_number:
+    if (
+        not factor.is_numeric
+        and size(trace) < _LONG
+        and is_positive(scale := sp.denom(trace), domain)
+        and not scale.is_number
+    ):
         forms.insert(0, _quadratic_formula(sp.numer(trace), factored(determinant * scale**2), scale, domain))
     low, high = min(forms, key=lambda roots: size(roots[0]))
-    return (high, low) if discrete and is_negative(trace, domain) else (low, high)
+    return (high, low) if discrete and side < 0 else (low, high)
 
 
 def trace_of(factor: Factor) -> sp.Expr:
@@ -189,8 +198,12 @@ def trace_of(factor: Factor) -> sp.Expr:
 
 
 def _quadratic_formula(b: sp.Expr, ac: sp.Expr, a: sp.Expr, domain: Domain) -> tuple[sp.Expr, sp.Expr]:
-    discriminant = min(b**2 - 4 * ac, tidy(b**2 - 4 * ac, domain), key=size)
-    radical = sp.I * sp.sqrt(-discriminant) if is_negative(discriminant, domain) else sp.sqrt(discriminant)
+    discriminant = b**2 - 4 * ac
+    radical = sp.sqrt(discriminant)
+    if size(b) < _LONG or b.is_number:
+        turn = -1 if is_negative(discriminant, domain) else 1
+        forms = (sp.sqrt(turn * discriminant), square_root(turn * discriminant, domain))
+        radical = sp.sqrt(turn) * min(forms, key=size)
     return _ratio(b - radical, 2 * a), _ratio(b + radical, 2 * a)
 
 

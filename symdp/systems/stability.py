@@ -15,7 +15,7 @@ from symdp.algebra.solving import solve_system
 from symdp.algebra.tidy import tidy
 from symdp.algebra.zero import is_zero
 from symdp.errors import IllPosedError, InputError, NoClosedFormError
-from symdp.model.dates import split_date, t
+from symdp.model.dates import t
 from symdp.model.derivation import Derivation, Step
 from symdp.model.domain import Domain
 from symdp.model.evaluation import mp
@@ -24,14 +24,23 @@ from symdp.model.problems import SystemModel
 from symdp.notation.writer import write
 from symdp.systems.certainty import at_rest, dated_variables, deterministic, require_square, unknowns
 from symdp.systems.clock import Clock, clock_of
-from symdp.systems.first_order import Form, StateSpace, as_sum, entries_of, exact, from_today, state_space
+from symdp.systems.first_order import (
+    Form,
+    StateSpace,
+    as_sum,
+    by_precedence,
+    entries_of,
+    exact,
+    from_today,
+    state_space,
+)
 from symdp.systems.linearization import gradient
 from symdp.systems.rest_point import RestPoint, rest_point
 from symdp.systems.root_steps import in_decimals, record_motion, record_roots
 from symdp.systems.roots import HIGHEST_IRREDUCIBLE_DEGREE, find_roots
 from symdp.systems.spectrum import Factor, characteristic_factors, quadratic_roots, total_census
 from symdp.systems.steady_states import Values, rest_equations
-from symdp.systems.subspaces import Split, split_by_counts, stable_subspace
+from symdp.systems.subspaces import Split, abbreviated, split_by_counts, stable_subspace
 
 _UNSETTLED = "which roots are stable depends on the parameters. Bound them in assume, or use subs()."
 
@@ -117,7 +126,8 @@ class Analysis:
         if not self.is_settled:
             raise NoClosedFormError(_UNSETTLED)
         split = split_by_counts(self.factors, [f.census[0] for f in self.factors if f.census], self.model)
-        forms = stable_subspace(self.space, split, self.space.core[::-1], self.domain)
+        space, split = abbreviated(self.space, split, self.model)
+        forms = stable_subspace(space, split, self.space.core[::-1], self.domain)
         solved = (entry for entry in self.space.core if entry in forms)
         return {x: {s: split.finish(c, self.domain) for s, c in forms[x].items()} for x in solved}
 
@@ -184,24 +194,13 @@ def analyse_stability(model: SystemModel, at: Values) -> Analysis:
     domain = point.domain if point else model.domain.without(model.variables)
     entries = entries_of(dated_variables(sp.Tuple(*gaps), model), unknowns(model))
     forms, rounded = exact(forms)
-    space = state_space(forms, _preferred(entries, forms, model), domain)
+    space = state_space(forms, by_precedence(entries, [set(form) for form in forms], model), domain)
     if not space.core:
         raise InputError("the equations fix every variable at once, so nothing moves and there is no stability to test")
     conditions = (*(point.conditions if point else ()), *needs(space.matrix, domain))
     domain = domain.with_(*conditions)
     factors = characteristic_factors(space.matrix, clock_of(model.time), domain, rounded)
     return Analysis(model, point, is_linear, space, tuple(factors), domain, conditions)
-
-
-def _preferred(entries: tuple[sp.Symbol, ...], forms: list[Form], model: SystemModel) -> list[sp.Symbol]:
-    """States come first, then those with a law of their own; variables that are never led are eliminated first."""
-    leads = [{split_date(s)[0] for s in form if s not in entries} for form in forms]
-
-    def rank(entry: sp.Symbol) -> tuple[bool, ...]:
-        base = split_date(entry)[0]
-        return entry not in (model.states or ()), {base} not in leads, not any(base in led for led in leads)
-
-    return sorted(entries, key=rank)
 
 
 def _roots(factor: Factor) -> list[sp.Expr]:

@@ -28,7 +28,7 @@ from symdp.timing import attempt
 
 Values = Mapping[sp.Symbol, sp.Expr]
 
-_SECONDS_FOR_ALGEBRA = 4.0
+_SECONDS_FOR_SYMBOLS, _SECONDS_FOR_NUMBERS = 8.0, 2.0
 _DIGITS = 20
 
 
@@ -36,10 +36,13 @@ def steady_states(model: SystemModel) -> list[Solution]:
     """Every real steady state in the domain, in increasing order where they are numbers."""
     equations, variables, log = rest_equations(model), unknowns(model), Derivation()
     record_rest(model, log)
-    found = attempt(_SECONDS_FOR_ALGEBRA, lambda: _by_algebra(model, equations, log))
+    is_numeric = sp.Tuple(*equations).free_symbols <= set(variables) and not model.functions
+    found = attempt(
+        _SECONDS_FOR_NUMBERS if is_numeric else _SECONDS_FOR_SYMBOLS, lambda: _by_algebra(model, equations, log)
+    )
     if found is not None:
         return found
-    if sp.Tuple(*equations).free_symbols <= set(variables) and not model.functions:
+    if is_numeric:
         return _by_newton(model, equations, log)
     shown = "\n".join(f"    {write(line, model.decimals)}" for line in log.steps[0].lines)
     raise NoClosedFormError(

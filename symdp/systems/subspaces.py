@@ -16,7 +16,7 @@ import sympy as sp
 from symdp.algebra.conditions import essential
 from symdp.algebra.signs import probes
 from symdp.algebra.terms import factored
-from symdp.algebra.tidy import tidy
+from symdp.algebra.tidy import size, tidy
 from symdp.errors import NoClosedFormError
 from symdp.model.domain import Domain
 from symdp.model.evaluation import evaluate, mp
@@ -29,13 +29,15 @@ from symdp.systems.spectrum import Factor, quadratic_roots
 _DIGITS = 30
 _SINGULAR = 1e-11
 _MOST_REGIMES = 256
+_SHORT, _LONG = 8, 45
 
 
 @dataclass(frozen=True)
 class Split:
     """The roots that are `kept` and those that are `dropped`, as factors, where `conditions` hold.
 
-    The coefficients may hold `names`, which stand for roots. In a `rounded` split they are approximations.
+    The factors may hold `names`, which stand for roots, and in a `rounded` split they are approximations.
+    `coefficients` are the long entries of the matrix that go by a name too.
     """
 
     kept: tuple[Factor, ...]
@@ -43,6 +45,11 @@ class Split:
     conditions: tuple[sp.Basic, ...] = ()
     names: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
     rounded: bool = False
+    coefficients: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+
+    @property
+    def values(self) -> dict[sp.Symbol, sp.Expr]:
+        return {**self.coefficients, **self.names}
 
     def written_out(self, factor: Factor) -> Factor:
         return replace(factor, coefficients=tuple(c.xreplace(self.names) for c in factor.coefficients))
@@ -53,12 +60,14 @@ class Split:
             return coefficient.xreplace(self.names).evalf(15, chop=1e-13)
         if coefficient.xreplace(self.names).is_number:
             return tidy(coefficient.xreplace(self.names), domain)
-        return tidy(coefficient, domain).xreplace(self.names)
+        neat = tidy(coefficient, domain)
+        return _as_built(neat, self.values) if self.coefficients else neat.xreplace(self.names)
 
 
 def split_by_counts(factors: Sequence[Factor], counts: Sequence[int], model: SystemModel) -> Split:
     """Keep the `counts[i]` most stable roots of `factors[i]`."""
-    kept, dropped = [], []
+    kept: list[Factor] = []
+    dropped: list[Factor] = []
     names: dict[sp.Symbol, sp.Expr] = {}
     rounded = any(factor.rounded for factor in factors)
     for factor, count in zip(factors, counts, strict=True):
@@ -79,6 +88,19 @@ def split_by_counts(factors: Sequence[Factor], counts: Sequence[int], model: Sys
                 "Put in numbers with subs() first."
             )
     return Split(tuple(kept), tuple(dropped), names=names, rounded=rounded)
+
+
+def abbreviated(space: StateSpace, split: Split, model: SystemModel) -> tuple[StateSpace, Split]:
+    """The system with its coefficients named, if one is too long to multiply out with named roots."""
+    entries = [*space.matrix, *(c for form in space.static.values() for c in form.values())]
+    if not split.names or all(entry.is_number or size(entry) < _LONG for entry in entries):
+        return space, split
+    compound = dict.fromkeys(entry for entry in entries if not entry.is_number and size(entry) > _SHORT)
+    names = {entry: fresh_symbol(model, f"a{i}", f"b{i}", f"m{i}") for i, entry in enumerate(compound, 1)}
+    static = {x: {s: names.get(c, c) for s, c in form.items()} for x, form in space.static.items()}
+    values = {name: tidy(entry, split.kept[0].domain) for entry, name in names.items()}
+    short = StateSpace(space.core, space.matrix.applyfunc(lambda entry: names.get(entry, entry)), static)
+    return short, replace(split, coefficients=values)
 
 
 def counts_with_total(factors: Sequence[Factor], total: int) -> Iterator[tuple[tuple[int, ...], list[sp.Basic]]]:
@@ -116,10 +138,10 @@ def _independent(
     rows: list[Form], wanted: Sequence[sp.Symbol], rank: int, split: Split, domain: Domain
 ) -> tuple[list[Form], list[sp.Symbol]]:
     """Rows and columns of a nonsingular minor. Algebra on a root's bare name cannot see which rows are dependent."""
-    entries = [[row[symbol].xreplace(split.names) for symbol in wanted] for row in rows]
+    entries = [[row[symbol].xreplace(split.values) for symbol in wanted] for row in rows]
     points = probes([entry for row in entries for entry in row], domain) or [{}]
     tables = ([[evaluate(entry, point) for entry in row] for row in entries] for point in points)
-    table = next((table for table in tables if not any(None in row for row in table)), None)
+    table: Any = next((table for table in tables if not any(None in row for row in table)), None)
     if table is None:
         raise NoClosedFormError("no values of the parameters were found to test the rank at. Use subs() first.")
     noise = _SINGULAR * max((abs(value) for row in table for value in row), default=0)
@@ -130,6 +152,13 @@ def _independent(
             pivots[pivot], top = symbol, table[pivot]
             table = [[x - row[column] / top[column] * y for x, y in zip(row, top, strict=True)] for row in table]
     return [rows[index] for index in pivots], list(pivots.values())
+
+
+def _as_built(expression: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """Put values in without merging them into the sums and products around them, so that a page can name them again."""
+    if not expression.has(*values) or expression.is_Atom:
+        return values.get(expression, expression)
+    return expression.func(*(_as_built(part, values) for part in expression.args), evaluate=False)
 
 
 def _with_roots(factor: Factor, roots: Sequence[Any]) -> Factor:

@@ -8,6 +8,7 @@ each function of the states vanishes. Of the roots, the rule is the one under wh
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
+from operator import methodcaller
 
 import sympy as sp
 
@@ -176,9 +177,7 @@ def _with_exponents(layout: Layout, guess: Rule, log: Derivation) -> list[_Candi
         values = {unknown: tidy(value, outside) for unknown, value in root.items()}
         formulas = {key: formula.xreplace(values) for key, formula in rule.items()}
         if len(values) == len(unknowns) and not sp.Tuple(*formulas.values()).has(sp.nan, sp.zoo):
-            moved = map_expressions(
-                (*bounds, *forecaster.conditions), lambda side, values=values: side.xreplace(values)
-            )  # type: ignore[misc]
+            moved = map_expressions((*bounds, *forecaster.conditions), methodcaller("xreplace", values))
             conditions = essential([*needs(values.values(), outside), *moved], outside)
             inside = outside.with_(*conditions)
             if sp.false not in conditions:
@@ -214,7 +213,7 @@ def along(gap: sp.Expr, layout: Layout, rule: Rule, forecaster: Forecaster) -> s
 
 
 def _matched(gaps: list[sp.Expr], layout: Layout, domain: Domain) -> list[sp.Expr]:
-    equations = []
+    equations: list[sp.Expr] = []
     for gap in gaps:
         top = sp.Mul(*(f for f in sp.Mul.make_args(sp.numer(factored(gap, domain))) if not is_nonzero(f, domain)))
         variables = (*dated_variables(top, layout.model), t)
@@ -252,5 +251,7 @@ def _failure(layout: Layout, guess: Rule, log: Derivation) -> str:
         missing = [key for key in layout.keys if key not in guess]
         return f"the guess {tried} does not determine {listing(missing)}. Give a form for more of the variables."
     matched = [write(line) for step in log.steps if step.title == "Match coefficients" for line in step.lines]
-    needed = f" It needs {listing(matched)}, for which no admissible solution was found." if matched else ""
+    needed = " Its terms cannot cancel at every state."
+    if 0 < len(matched) <= len(_unknowns(layout, guess)):
+        needed = f" It needs {listing(matched)}, for which no admissible solution was found."
     return f"the guess {tried} fails.{needed} Try another form, or use linearize()."
