@@ -4,6 +4,7 @@ A difference refutes a formula if it exceeds a multiple of the numerical method'
 only where that tolerance is small enough to have shown a mistake. A draw at which neither happens is passed over.
 """
 
+import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import islice, tee
@@ -34,6 +35,7 @@ _DRAWS = 3
 _TRIES = 9
 _LOOKS = 60
 _PATIENT = 0.9
+_SECONDS, _SECONDS_ONCE_CONFIRMED = 6.0, 1.5  # of processor time, after which no new draw is begun
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,8 @@ def _tasks(solution: Solution) -> list[_Task]:
     model: Any = solution.model
     options: Mapping[str, Any] = solution.options
     if solution.verb == "iterate":
-        model = replace(model, periods=sp.S(options["n"]), terminal=sp.S(options.get("start", 0)), given=())
+        start, given = sp.S(options.get("start", 0)), tuple(options.get("given", ()))
+        model = replace(model, periods=sp.S(options["n"]), terminal=start, given=given)
     problem = reduce_problem(model)
     task = _Task(problem, _explicit(problem, solution.formulas), solution.conditions, sp.S(options.get("date", 0)))
     if solution.verb == "evaluate":
@@ -139,12 +142,13 @@ def _following(problem: ReducedProblem, policy: Mapping[str, sp.Expr]) -> Reduce
 
 def _evidence(task: _Task, draws: Iterator[Draw]) -> Evidence:
     """Test at draws until enough of them are sharp, or one refutes."""
-    variants = (False, True) if any(isinstance(s.law, Moments) for s in task.problem.model.shocks) else (False,)
+    laws = (False, True) if any(isinstance(s.law, Moments) for s in task.problem.model.shocks) else (False,)
+    started = time.process_time()
     method, obstacle = "none", "no values of the parameters were found that meet the assumptions and conditions"
     comparisons: list[Comparison] = []
     tried = sharp = 0
     for seed, draw in enumerate(draws):
-        findings = [_test(task, draw, skewed, seed) for skewed in variants]
+        findings = [_test(task, draw, skewed, seed, date) for date in _dates(task, draw) for skewed in laws]
         if not any(finding.method for finding in findings):
             obstacle = obstacle if tried else findings[0].obstacle
             continue
@@ -154,18 +158,28 @@ def _evidence(task: _Task, draws: Iterator[Draw]) -> Evidence:
             comparisons += [Comparison(name, numbers, *rest) for f in findings for name, *rest in f.residuals]
         obstacle = max(findings, key=lambda f: f.sharpness).obstacle
         tried, sharp = tried + 1, sharp + (sharpness <= SHARP)
-        if refuted or sharp == _DRAWS or tried == _TRIES:
+        is_late = time.process_time() - started > (_SECONDS_ONCE_CONFIRMED if sharp else _SECONDS)
+        if refuted or sharp == _DRAWS or tried == _TRIES or is_late:
             break
     return Evidence(method, tuple(comparisons), "" if comparisons else obstacle)
 
 
-def _test(task: _Task, draw: Draw, skewed: bool, seed: int) -> _Finding:
+def _dates(task: _Task, draw: Draw) -> list[sp.Expr]:
+    """Formulas for the decision at any date t are tested at the first, a middle and the last."""
+    periods = getattr(task.problem.model, "periods", None)
+    if not task.date.has(t) or periods is None:
+        return [task.date.xreplace({t: sp.S.Zero})]
+    last = periods.xreplace(draw) - 1
+    return [task.date.xreplace({t: date}) for date in dict.fromkeys((sp.S.Zero, last // 2, last))]
+
+
+def _test(task: _Task, draw: Draw, skewed: bool, seed: int, when: sp.Expr) -> _Finding:
     """One draw. The finding has no method if there was nothing to solve."""
     model, finding = task.problem.model, _Finding()
     assert isinstance(model, BellmanModel)
     try:
         claim = Claim(task.problem, task.formulas, task.conditions, draw, skewed)
-        date = round(number(task.date, draw))
+        date = round(number(when, draw))
         periods = None if model.periods is None else round(number(model.periods, draw)) - date
         if periods is not None and periods < 1:
             raise NumericalObstacle("no decision is left at that date")

@@ -2,20 +2,24 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from symdp.model.reduced import ReducedProblem
 from symdp.model.shocks import Finite, Markov
-from symdp.numeric.bellman.fitting import Fitted, endless_value, finite_value, program_before
+from symdp.numeric.bellman.fitting import Fitted, clear_of_edges, endless_value, finite_value, program_before
 from symdp.numeric.bellman.forms import spans
 from symdp.numeric.bellman.interior_point import COARSE, FINE, Optimum, maximize
 from symdp.numeric.bellman.paths import Estimate, finite_optima, optimal_paths
 from symdp.numeric.bellman.stages import NumericalObstacle, Values, stage_of
 from symdp.numeric.bellman.trees import Economy
 from symdp.numeric.quadrature import Array
+from symdp.timing import attempt
 
 _SMALL_TREE, _LARGE_TREE = 200, 3000  # leaves
+_PATIENT = 0.975  # a discount factor at which paths need over a thousand periods to settle
+_SECONDS = 4.0
 _MOST_OUTCOMES = 130
 _LONGEST_INDUCTION = 200
 
@@ -52,9 +56,12 @@ def estimates(question: Question) -> Iterator[Estimate]:
     for method, orders in _methods(question):
         try:
             with np.errstate(all="ignore"):
-                found = method(question, *orders)
+                found = attempt(_SECONDS, partial(method, question, *orders))
         except NumericalObstacle as obstacle:
-            failure = obstacle
+            failure = failure or obstacle
+            continue
+        if found is None:
+            failure = failure or NumericalObstacle("the numerical method is too slow on this problem")
         else:
             yield found
     if failure is not None:
@@ -64,9 +71,11 @@ def estimates(question: Question) -> Iterator[Estimate]:
 def _methods(question: Question) -> Iterator[tuple]:
     shocks, periods = question.problem.model.shocks, question.periods
     if not shocks and question.afterwards is None:
-        yield _by_paths, ()
+        methods: list[tuple] = [(_by_paths, ())]
         if periods is None and stage_of(question.problem).is_stationary:
-            yield _by_fitting, (1, 1)
+            is_patient = _PATIENT < question.economy(1).discount < 1
+            methods.insert(0 if is_patient else 1, (_by_fitting, (1, 1)))
+        yield from methods
         return
     continuous = sum(not isinstance(shock.law, Finite | Markov) for shock in shocks)
     rules = {0: [(1, 1)], 1: [(5, 7), (11, 15), (25, 35)], 2: [(3, 5), (7, 9)]}.get(continuous, [(2, 3), (4, 5)])
@@ -101,7 +110,7 @@ def _by_fitting(question: Question, *orders: int) -> Estimate:
         if later is None or order != orders[0]:
             later = _value_tomorrow(question, question.economy(order, question.afterwards), later)
         program = program_before(question.economy(order), later.form, question.seen, question.dates)
-        optima.append(maximize(program, program.first_plan(question.stocks), barrier))
+        optima.append(clear_of_edges(program, maximize(program, program.first_plan(question.stocks), barrier)))
     assert later is not None
     by = ", with expectations by quadrature" if question.problem.model.shocks else ""
     return _estimate(question, optima[0], optima[1], later.error(), f"fitted value iteration on a grid of states{by}")

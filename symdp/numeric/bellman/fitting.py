@@ -27,8 +27,9 @@ _STEPS = 70
 _PATIENCE = 12
 _PLAIN_STEPS = 1
 _CONVERGED = 1e-8
+_CLOSE = 1e-5  # a misfit below which the form is taken to be the right one
 _WARM = 1e-5  # the barrier to resume from
-_LOOK_AHEAD = (4, 16, 64)
+_LOOK_AHEAD = (4, 16, 64, 256)
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,16 @@ def program_before(economy: Economy, later: Form | Ending, seen: Array, date: ob
     return Program(tree, _ending(economy.stage, later.expression, later.coefficients), later.table)
 
 
+def clear_of_edges(program: Program, optimum: Optimum) -> Optimum:
+    """A fitted value may cease to be real where the true one goes on, so a choice that presses on its edge is void."""
+    plan = optimum.plan
+    gaps = program.values(program.points(plan.controls, plan.stocks), 0)[program.tree.edges :, :, 1 + program.n :]
+    assert plan.multipliers is not None and plan.unit is not None
+    # On the central path a gap times its multiplier is the barrier, so the larger of the two shows which vanishes.
+    pressing = (plan.multipliers[program.tree.edges :] > gaps * plan.unit[:, None]) & (gaps < 1e-7)
+    return replace(optimum, solved=optimum.solved & ~pressing[..., len(program.stage.hard) :].any(axis=(0, 2)))
+
+
 def finite_value(economy: Economy, grid: Array, periods: int, date: int) -> Fitted:
     """The value at `date` with `periods` decisions left, by backward induction."""
     last = date + periods - 1
@@ -113,10 +124,10 @@ def endless_value(economy: Economy, grid: Array, start: Form | None = None) -> F
         residual = step.residual(form).max()
         plain, misfit = step.fitted()
         least, waited = (residual, 0) if residual < 0.9 * least else (least, waited + 1)
-        if residual < max(_CONVERGED, 2 * misfit if count > 8 else 0) or (waited > _PATIENCE and misfit > 1e-5):
+        if residual < max(_CONVERGED, 2 * misfit if count > 8 else 0) or (waited > _PATIENCE and misfit > _CLOSE):
             break
         if count >= _PLAIN_STEPS or start is not None:
-            bold = _implicit_step(economy, step, plain, length)[0]
+            bold = _implicit_step(economy, step, plain, length, misfit < _CLOSE)[0]
             trial = _apply(economy, bold, grid, 0, step)
             if (
                 trial.optimum.solved.sum() >= 0.8 * step.optimum.solved.sum()
@@ -126,7 +137,7 @@ def endless_value(economy: Economy, grid: Array, start: Form | None = None) -> F
                 continue
             length = min(length / 24, 4)
         form, step = plain, _apply(economy, plain, grid, 0, step)
-    rate = _implicit_step(economy, step, form, length)[1]
+    rate = _implicit_step(economy, step, form, length, misfit < _CLOSE)[1]
     residual = step.residual(form).max()
     if residual > 1e-10 and not rate < 1:
         raise NumericalObstacle("value iteration does not converge, so the value may be infinite")
@@ -161,6 +172,7 @@ def _apply(economy: Economy, later: Form | Ending, grid: Array, date: int, near:
     stocks = np.tile(grid, (shape[0], 1))
     program = program_before(economy, later, np.repeat(economy.situations, len(grid), axis=0), date)
     optimum = maximize(program, _first_plan(program, stocks, near), FINE)
+    optimum = clear_of_edges(program, optimum) if isinstance(later, Form) else optimum
     slope = optimum.plan.costates[0]
     stake = (np.abs(slope) * spans(stocks)).sum(axis=-1) + 0.01 * np.abs(optimum.value)
     stake = (
@@ -192,8 +204,11 @@ def _first_plan(program: Program, stocks: Array, near: _Step | None) -> Plan:
     return replace(cold, controls=controls, stocks=stocks)
 
 
-def _implicit_step(economy: Economy, step: _Step, form: Form, length: float) -> tuple[Form, float]:
-    """About `length` iterations at once under the step's policy, and the rate at which they converge."""
+def _implicit_step(economy: Economy, step: _Step, form: Form, length: float, reshape: bool) -> tuple[Form, float]:
+    """About `length` iterations at once under the step's policy, and the rate at which they converge.
+
+    The terms change their shapes only if `reshape`. In a rough fit those are too loosely determined to extrapolate.
+    """
     program, plan, situations = step.program, step.optimum.plan, np.arange(len(form.table))
     tree = program.tree
     reward = step.by_outcome(program.values(program.points(plan.controls, plan.stocks), 0)[: tree.edges, :, 0])
@@ -203,7 +218,7 @@ def _implicit_step(economy: Economy, step: _Step, form: Form, length: float) -> 
     gap = (chance * reward + tomorrow[..., 0]).sum(axis=0) - today[..., 0]
     usable = np.isfinite(gap) & np.isfinite(tomorrow).all(axis=(0, -1)) & (step.sample.weight > 0)
     weight = np.where(usable, step.sample.weight, 0)[..., None]
-    project = inverse(today[..., 1:] * weight)
+    project = inverse(today[..., 1:] * weight * (reshape | (np.arange(len(form.coefficients)) < form.sizes)))
     onward = np.einsum("ojmp,ojmk->jmkp", np.nan_to_num(tomorrow[..., 1:]), arrival[..., None] == situations)
     operator = (project @ (onward.reshape(*gap.shape, -1) * weight)).reshape(form.table.size, -1)
     push = (project @ (np.nan_to_num(gap)[..., None] * weight)).reshape(-1)

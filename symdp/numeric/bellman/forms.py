@@ -19,6 +19,7 @@ from symdp.numeric.functions import Function, numpy_functions
 from symdp.numeric.quadrature import Array
 
 EXACT = 2e-8
+_NOISE = 1e-6
 
 Symbols = tuple[sp.Symbol, ...]
 
@@ -36,12 +37,16 @@ class Sample:
 
 @dataclass(frozen=True)
 class Form:
-    """An expression in the stocks, with a row of numbers for its `coefficients` in each situation."""
+    """An expression in the stocks, with a row of numbers for its `coefficients` in each situation.
+
+    The first `sizes` coefficients multiply its terms, and the rest shape them.
+    """
 
     expression: sp.Expr
     stocks: Symbols
     coefficients: Symbols
     table: Array
+    sizes: int = 0
 
     def expansion(self, stocks: Array, situation: Any, by: Symbols = ()) -> Array:
         """The value, and then its derivatives `by` some stocks or coefficients, along a new last axis."""
@@ -52,12 +57,21 @@ class Form:
 
 def fit(sample: Sample, stocks: Symbols, positive: Any) -> tuple[Form, float]:
     """The simplest form that fits, and its weighted error. Only `positive` stocks may enter by their logarithms."""
-    situations = np.arange(len(sample.value))[:, None]
+    quadratic = _fit(sample, stocks, _products(stocks, stocks, len(sample.value)))
+    if quadratic[1] < EXACT:  # It is real everywhere, and an equally exact power would not be.
+        return quadratic
     coordinates = (*stocks, *(sp.log(x) for x, sign in zip(stocks, positive, strict=True) if sign))
-    products = [a * b for a, b in combinations_with_replacement((sp.S.One, *coordinates), 2)]
-    terms = [Form(product, stocks, (), np.empty((len(situations), 0))) for product in products]
-    for i in range(len(stocks)):
-        terms += _integrals(sample, i, stocks, coordinates)
+    integrals = [term for i in range(len(stocks)) for term in _integrals(sample, i, stocks, coordinates)]
+    return _fit(sample, stocks, [*_products(coordinates, stocks, len(sample.value)), *integrals])
+
+
+def _products(coordinates: tuple[sp.Expr, ...], stocks: Symbols, situations: int) -> list[Form]:
+    pairs = combinations_with_replacement((sp.S.One, *coordinates), 2)
+    return [Form(a * b, stocks, (), np.empty((situations, 0))) for a, b in pairs]
+
+
+def _fit(sample: Sample, stocks: Symbols, terms: list[Form]) -> tuple[Form, float]:
+    situations = np.arange(len(sample.value))[:, None]
     units = np.concatenate([np.ones_like(sample.value)[..., None], spans(sample.stocks)], axis=-1)
     units = units * sample.weight[..., None]
     columns = [(term.expansion(sample.stocks, situations, stocks) * units).reshape(len(units), -1) for term in terms]
@@ -67,7 +81,7 @@ def fit(sample: Sample, stocks: Symbols, positive: Any) -> tuple[Form, float]:
     expression = sp.Add(*(size * terms[i].expression for size, i in zip(sizes, chosen, strict=True)))
     coefficients = (*sizes, *(symbol for i in chosen for symbol in terms[i].coefficients))
     table = np.concatenate([amounts, *(terms[i].table for i in chosen)], axis=-1)
-    return Form(expression, stocks, coefficients, table), error
+    return Form(expression, stocks, coefficients, table, len(sizes)), error
 
 
 def spans(stocks: Array) -> Array:
@@ -114,7 +128,7 @@ def _integrals(sample: Sample, i: int, stocks: Symbols, coordinates: tuple[sp.Ex
 def _sparse(columns: Array, target: Array) -> tuple[list[int], Array, float]:
     """The first column and few others that fit in every situation: add the most useful, then drop the needless."""
     target = _finite(target)
-    usable = np.isfinite(columns).all(axis=1, keepdims=True) | (target[..., None] == 0)
+    usable = np.isfinite(columns) | (target[..., None] == 0)
     columns = np.where(usable.all(axis=(0, 1)), _finite(columns), 0)
     enough = EXACT**2 * target.size
     lengths = np.linalg.norm(columns, axis=1, keepdims=True) + 1e-300
@@ -132,7 +146,9 @@ def _sparse(columns: Array, target: Array) -> tuple[list[int], Array, float]:
     def misfit(kept: list[int]) -> Array:
         return target - (columns[..., kept] @ _regress(columns[..., kept], target)[..., None])[..., 0]
 
-    allowed = max(enough, 4 * (left**2).sum())
+    # What is left may be the maximiser's own noise, which extra terms would only chase.
+    least = (left**2).sum()
+    allowed = max(enough, 4 * least, min(1e4 * least, _NOISE**2 * target.size))
     for column in sorted(chosen[1:], reverse=True):
         fewer = [other for other in chosen if other != column]
         if (misfit(fewer) ** 2).sum() <= allowed:
@@ -148,7 +164,8 @@ def _regress(columns: Array, target: Array) -> Array:
 def inverse(columns: Array) -> Array:
     """The least-squares inverse, whatever the columns' units, with unknown entries left out."""
     columns = _finite(columns)
-    lengths = np.linalg.norm(columns, axis=-2, keepdims=True) + 1e-300
+    lengths = np.linalg.norm(columns, axis=-2, keepdims=True)
+    lengths = np.where(lengths > 0, lengths, np.inf)
     return np.linalg.pinv(columns / lengths, rcond=1e-11) / np.swapaxes(lengths, -1, -2)
 
 

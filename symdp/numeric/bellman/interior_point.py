@@ -120,7 +120,9 @@ class _Search:
         ).sum(-1)
         unmet = self._unmet(self.values, self.stocks, self.slacks, penalties)
         distance = ((tree.weight * bend).sum(axis=0) + unmet) / total
-        length = self._line_search(step, slack_move, length, goal, penalties, total)
+        # Close to the optimum a good step may lose a little merit (the Maratos effect), so that much is forgiven.
+        forgiven = total * (1e-11 + np.where(distance < 1e-5, 3 * distance, 0))
+        length = self._line_search(step, slack_move, length, goal, penalties, forgiven)
 
         moving = self.running[:, None]
         self.costates = np.where(moving, self.costates + length[:, None] * (costates - self.costates), self.costates)
@@ -166,7 +168,7 @@ class _Search:
         return stiffness
 
     def _line_search(
-        self, step: NewtonStep, slack_move: Array, length: Array, goal: Array, penalties: Any, total: Array
+        self, step: NewtonStep, slack_move: Array, length: Array, goal: Array, penalties: Any, forgiven: Array
     ) -> Array:
         program = self.program
 
@@ -175,7 +177,7 @@ class _Search:
             return (self.tree.weight * gain).sum(axis=0) - self._unmet(values, stocks, slacks, penalties)
 
         now = merit(self.values, self.stocks, self.slacks)
-        least = now - 1e-11 * (total + np.abs(now))
+        least = now - forgiven - 1e-11 * np.abs(now)
         length = np.where(self.running & np.isfinite(length), length, 0)
         for attempt in range(_HALVINGS + 1):
             share = length[:, None]

@@ -16,8 +16,8 @@ import sympy as sp
 
 from symdp.model.reduced import ReducedProblem
 from symdp.numeric.bellman.interior_point import COARSE, FINE, ROUGH, Optimum, maximize, refined
-from symdp.numeric.bellman.restarts import best_of_restarts, better, has_rivals
 from symdp.numeric.bellman.programs import Plan, Program
+from symdp.numeric.bellman.restarts import best_of_restarts, better, has_rivals
 from symdp.numeric.bellman.stages import Ending, NumericalObstacle, Values, assets, stage_of, stated_ending
 from symdp.numeric.bellman.trees import Economy
 from symdp.numeric.quadrature import Array

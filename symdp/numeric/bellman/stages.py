@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symdp.model.dates import At, by_name, dated, t
+from symdp.model.dates import At, dated, t
 from symdp.model.domain import implied_bounds, slack
 from symdp.model.evaluation import evaluate
 from symdp.model.functions import Expectation
@@ -48,8 +48,7 @@ class Stage:
         formulas = sp.Tuple(reward, *self.motion, *(c.slack for c in limits))
         if formulas.has(Expectation):
             raise NumericalObstacle("an expectation inside a constraint is beyond the numerical method")
-        poles = by_name({p.base for p in reward.atoms(sp.Pow) if p.exp.is_negative and p.base.has(*self.controls)})
-        hard = [*self.bounds(formulas), *poles, *(c.slack for c in limits if not c.stated and not c.inherited)]
+        hard = [*self.bounds(formulas), *(c.slack for c in limits if not c.stated and not c.inherited)]
         slacks = list(dict.fromkeys([*hard, *(c.slack for c in limits)]))
         own = {*hard, *(c.slack for c in limits if not c.inherited)}
         self.hard = np.array([gap in hard for gap in slacks], dtype=bool)
