@@ -35,7 +35,7 @@ _DRAWS, _MOST_DRAWS = 3, 15
 _PERIODS, _DURATION = 24, 4.0
 _MOST_UNKNOWNS = 1200
 _SMOOTH = 1e-12
-_USELESS_ERROR = 1e-4
+_USELESS_ERROR = 1e-5
 _RESIDUAL_TOLERANCE = 1e-8
 _LATER_DATES = (0, 1, 2, 3, 5, 8, 13, 21, 34)
 _FREE_VALUE = sp.Rational(13, 10)
@@ -112,6 +112,7 @@ def _trial(solution: Solution, model: SystemModel, draw: Draw) -> _Trial:
         values = {root: root.evalf(DIGITS) for root in expression.atoms(sp.CRootOf)}
         values |= {s: sp.Function(split_date(s)[0].name)(t + split_date(s)[1]) for s in dated_in([expression], shocks)}
         expression = expression.xreplace(values | draw).replace(Expectation, lambda inner: inner)
+        expression = expression.replace(lambda e: isinstance(e, sp.exp), lambda e: sp.exp(e.exp.doit()))
         calls = [call for call in expression.atoms(AppliedUndef) if sp.Symbol(call.name) in shocks]
         return expression.xreplace({c: 1 + sp.sin(c.args[0] + shocks.index(sp.Symbol(c.name))) / 2 for c in calls})
 
@@ -146,9 +147,10 @@ def _against_solution(trial: _Trial, system: StackedSystem) -> list[tuple[str, f
         if not (abs(claimed) < 1e100).all() or window.roughness(claimed) > _SMOOTH:
             continue
         found = system.solve(window, claimed, known)
-        if found is not None and found.error < _USELESS_ERROR:
-            errors = (abs(found.values - claimed) / window.sizes(found.values)).max(axis=1)
-            return [(x.name, float(errors[system.symbols.index(x)]), 10 * found.error) for x in trial.formulas]
+        if found is not None and (trusted := found.error < _USELESS_ERROR).sum() >= min(4, len(window.dates)):
+            errors = (abs(found.values - claimed) / window.sizes(found.values))[:, trusted].max(axis=1)
+            tolerance = 10 * float(found.error[trusted].max())
+            return [(x.name, float(errors[system.symbols.index(x)]), tolerance) for x in trial.formulas]
     return []
 
 
@@ -182,6 +184,8 @@ def _windows(trial: _Trial, long: bool) -> Iterator[Window]:
 def _residuals(trial: _Trial, variables: list[sp.Symbol]) -> Iterator[tuple[str, float, float]]:
     """Each equation and condition along the formulas, as a share of its largest term."""
     errors = []
+    early = values_at(list(trial.formulas.values()), [trial.start + step for step in (0, 1, 2)])
+    floor = 1e-3 * float(min((max(abs(v or 0) for v in row) or 1 for row in early), default=1))
     for law in trial.laws:
         symbols = dated_in([law], variables)
         reach = split_date(symbols[-1])[1] if trial.discrete else 0
@@ -189,20 +193,20 @@ def _residuals(trial: _Trial, variables: list[sp.Symbol]) -> Iterator[tuple[str,
         dates = [d for d in dates if d + reach <= trial.end and trial.covers(d) and trial.covers(d + reach)]
         rows = values_at([trial.path(symbol) for symbol in symbols], dates) if dates else []
         points = ({t: date} | {s: row[n] for s, row in zip(symbols, rows, strict=True)} for n, date in enumerate(dates))
-        errors.append([e for e in (_imbalance(law, point) for point in points) if e is not None])
+        errors.append([e for e in (_imbalance(law, point, floor) for point in points) if e is not None])
     for condition in trial.conditions:
         point = {at: values_at([trial.path(at.args[0])], [at.args[1]])[0][0] for at in condition.atoms(At)}
-        errors.append([e for e in [_imbalance(condition, point)] if e is not None])
+        errors.append([e for e in [_imbalance(condition, point, floor)] if e is not None])
     for name, group in (("equations", errors[: len(trial.laws)]), ("conditions", errors[len(trial.laws) :])):
         worst = max((error for found in group for error in found), default=0.0)
         if group and (all(errors) or worst > _RESIDUAL_TOLERANCE):
             yield name, worst, _RESIDUAL_TOLERANCE
 
 
-def _imbalance(expression: sp.Expr, point: dict[sp.Basic, Any]) -> float | None:
+def _imbalance(expression: sp.Expr, point: dict[sp.Basic, Any], floor: float) -> float | None:
     if None in point.values():
         return None
     terms = [evaluate(term, point) for term in sp.Add.make_args(expression)]
     if None in terms:
         return None
-    return float(abs(sum(terms)) / max(*map(abs, [*terms, *(v for s, v in point.items() if s != t)]), _SMOOTH))
+    return float(abs(sum(terms)) / max(*map(abs, [*terms, *(v for s, v in point.items() if s != t)]), floor))

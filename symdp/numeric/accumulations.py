@@ -27,7 +27,7 @@ def values_at(formulas: Sequence[sp.Expr], dates: Any) -> list[list[Real | None]
     together = sp.Tuple(*formulas)
     with np.errstate(all="ignore"):
         totals = {total: _array(total, {t: np.asarray(dates, dtype=float)}) for total in _outermost(together)}
-    points = [{t: float(date)} | {e: float(v[n]) for e, v in totals.items()} for n, date in enumerate(dates)]
+    points = [{t: date} | {e: float(v[n]) for e, v in totals.items()} for n, date in enumerate(dates)]
     return [[evaluate(formula, point) for point in points] for formula in formulas]
 
 
@@ -69,7 +69,7 @@ def _accumulated(total: sp.Expr, known: Arrays) -> Any:
         return np.where(abs(rough - fine) <= _ACCURACY * abs(estimates[1]).sum(axis=-1), fine, np.nan)
     # Karr's convention, which is SymPy's: a range that runs backward undoes the terms that it skips.
     count, first = high + 1 - low, np.minimum(low, high + 1)
-    steps = np.arange(int(np.abs(count).max()))
+    steps = np.arange(int(np.abs(count).max(initial=0)))
     inside = steps < abs(count)
     terms = heights(np.where(inside, first + steps, first))
     if isinstance(total, sp.Product):

@@ -27,10 +27,10 @@ _ROUNDING = 1e-14
 
 @dataclass(frozen=True)
 class NumericalPath:
-    """`values` has a row for each symbol. `error` estimates their error, relative to the window's `sizes`."""
+    """`values` has a row for each symbol. `error` estimates the relative error at each date."""
 
     values: Any
-    error: float
+    error: Any
 
 
 class StackedSystem:
@@ -56,11 +56,28 @@ class StackedSystem:
             if not known.all():
                 start, _ = self._newton(window, start, ~known)
             values, error = self._newton(window, start, np.ones_like(known))
-            if self.has_no_bubble and np.isfinite(error):
-                # The condition is exact only for constant coefficients. Its error shows at an earlier date.
-                earlier = self._without_bubble(window, values, 0.8)
-                error += np.inf if earlier is None else _relative(*earlier, window.sizes(values))
-        return NumericalPath(values, error + 1e3 * window.roughness(values)) if np.isfinite(error) else None
+            if not np.isfinite(error):
+                return None
+            ending = self._ending_error(window, values) if self.has_no_bubble else np.zeros(len(window.dates))
+        return NumericalPath(values, error + 1e3 * window.roughness(values) + ending)
+
+    def _ending_error(self, window: Window, values: Any) -> Any:
+        """The condition against bubbles is exact only for constant coefficients.
+
+        How far it fails at earlier dates tells its error, and the linearised system tells how that fades backward.
+        """
+        sizes = window.sizes(values)
+        earlier = [self._without_bubble(window, values, share) for share in (0.6, 0.7, 0.8)]
+        failure = max(np.inf if rows is None else _relative(*rows, sizes) for rows in earlier)
+        system, ending = self._linearized(window, values), self._without_bubble(window, values, 1.0)
+        if not _SOLVED < failure < np.inf or system is None or ending is None:
+            return np.full(len(window.dates), failure)
+        scaled = system[1] * sizes.ravel()
+        scaled /= np.maximum(abs(scaled).max(axis=1, keepdims=True), 1e-300)
+        nudges = np.eye(len(scaled))[:, len(scaled) - len(ending[0]) :]
+        effects = abs(np.linalg.lstsq(scaled, nudges, rcond=_SMALLEST_SINGULAR_VALUE)[0]).sum(axis=1)
+        profile = failure * effects.reshape(values.shape).max(axis=0)
+        return np.maximum.accumulate(profile)
 
     def _newton(self, window: Window, values: Any, free: Any) -> tuple[Any, float]:
         """The last iterate, and its error; that is infinite unless the iterate solves the system."""

@@ -10,6 +10,7 @@ from sympy.core.function import AppliedUndef
 
 from symdp.algebra.signs import sign
 from symdp.algebra.terms import factored
+from symdp.model.dates import t
 from symdp.model.domain import Domain
 from symdp.timing import attempt
 
@@ -42,17 +43,39 @@ def evaluated(total: sp.Sum | sp.Integral, domain: Domain) -> sp.Expr:
     flow, (index, low, high) = total.function, total.limits[0]
     if flow == 0:
         return flow
-    if len(total.limits) > 1 or flow.has(AppliedUndef, sp.Sum, sp.Product, sp.Integral):
+    if len(total.limits) > 1:
         return total
+    front = flow.as_independent(index, t, as_Add=False)[0]
+    if front != 1:
+        return front * evaluated(total.func(flow / front, (index, low, high)), domain)
+    if flow.has(AppliedUndef, sp.Sum, sp.Product, sp.Integral):
+        return total
+    if isinstance(total, sp.Integral) and flow.has(t):
+        # With the addition formulas, what depends on t comes out of the integral.
+        terms = (term.as_independent(index, as_Add=False) for term in sp.Add.make_args(_separated(flow)))
+        pieces = [
+            None if part.has(t) else rest * evaluated(sp.Integral(part, (index, low, high)), domain)
+            for rest, part in terms
+        ]
+        if None not in pieces and not sp.Tuple(*pieces).has(sp.Integral):
+            return sp.Add(*pieces)
+        if None not in pieces:
+            return total
     if isinstance(total, sp.Integral) and high != sp.oo and not flow.has(sp.Piecewise, sp.Abs, sp.Min, sp.Max):
-        primitive = antiderivative(sp.expand_power_exp(flow), index, low, domain)
+        primitive = antiderivative(flow, index, low, domain)
         value = sp.nan if primitive is None else primitive.xreplace({index: high}) - primitive.xreplace({index: low})
         return total if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo) else value
     parts = (*flow.atoms(sp.log), *(p.base for p in flow.atoms(sp.Pow) if not (p.exp.is_Integer and p.exp > 0)))
     if isinstance(total, sp.Sum) and not all(part.is_polynomial(index) or not part.has(index) for part in parts):
         return total  # Only hypergeometric terms have sums that SymPy can find.
-    found = _proposed(total, domain.without([index]), lambda e, _: _generic(e.doit()))
+    found = _proposed(total, domain.without([index]), lambda e, _: _generic(sp.expand_func(e.doit())))
     return total if found is None else found
+
+
+def _separated(flow: sp.Expr) -> sp.Expr:
+    waves = {wave: sp.expand_trig(sp.expand_mul(wave)) for wave in flow.atoms(sp.sin, sp.cos) if wave.has(t)}
+    growths = {growth: sp.expand(growth) for growth in flow.atoms(sp.exp) if growth.has(t)}
+    return sp.expand_mul(flow.xreplace(waves | growths), deep=False)
 
 
 def product_over(factor: sp.Expr, index: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr | None:

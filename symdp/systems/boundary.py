@@ -17,6 +17,7 @@ from symdp.model.dates import At, split_date, t
 from symdp.systems.elimination import Field, identity, null_space, product, row_reduce
 from symdp.systems.homogeneous import Motion
 from symdp.systems.modes import Combination, gathered, neat, rate_of, total
+from symdp.systems.presentation import presented
 from symdp.systems.roots import Root
 from symdp.systems.working import Working, at_date, dates_in
 
@@ -83,7 +84,7 @@ class Boundary:
         return motions[: len(matrix)], motions[len(matrix) :]
 
     def two_sided(self, basis: Sequence[Motion]) -> list[Motion] | None:
-        """The responses in sinh, cosh, sin and cos of the time to the other end; None if the problem has no such form."""
+        """The responses in sinh, cosh, sin and cos of the time to the other end; None if they have no such form."""
         ends = dates_in(value for condition in self.conditions for value in condition.weights)
         rates = [root.real for root in self.roots if root.real != 0]
         mirrored = all(-rate in rates for rate in rates) and not any(r.side and r.real != 0 for r in self.roots)
@@ -153,18 +154,14 @@ def superposed(parts: Sequence[tuple[sp.Expr, Motion]], work: Working) -> Motion
     motion = []
     for place in range(len(parts[0][1])):
         path = gathered((f, weight * c) for weight, part in parts for f, c in part[place].items())
-        motion.append(gathered((f, neat(c, work.domain)) for f, c in path.items()))
+        options = [gathered((f, neat(c, work.domain)) for f, c in path.items())]
+        # Tidying splits the modes' values at the far end, which may cancel some, or may only hide a shared divisor.
+        ends = (
+            e for e in sp.Tuple(*path.values()).atoms(sp.exp, sp.Pow) if work.end is not None and e.exp.has(work.end)
+        )
+        if marks := {end: sp.Dummy(str(n)) for n, end in enumerate(sp.ordered(ends))}:
+            back = {mark: end for end, mark in marks.items()}
+            whole = ((f, neat(c.xreplace(marks), work.domain).xreplace(back)) for f, c in path.items())
+            options.insert(0, gathered(whole))
+        motion.append(min(options, key=lambda option: size(presented(total(option)))) if marks else options[0])
     return motion
-
-
-def with_hyperbolic(path: Combination, work: Working) -> Combination:
-    """The path with exp(r t) and exp(-r t) as cosh and sinh, if that is clearly shorter."""
-    for function in list(path):
-        if isinstance(function, sp.exp) and function in path and 1 / function in path:
-            up = max(function, 1 / function, key=lambda f: not f.exp.could_extract_minus_sign())
-            pair = {f: path[f] for f in (up, 1 / up)}
-            waves = [(sp.cosh(up.exp), path[up] + path[1 / up]), (sp.sinh(up.exp), path[up] - path[1 / up])]
-            waves = [(f, neat(c, work.domain)) for f, c in waves]
-            if size(total(gathered(waves))) < 0.75 * size(total(pair)):
-                path = gathered([*((f, c) for f, c in path.items() if f not in pair), *waves])
-    return path

@@ -54,9 +54,9 @@ def require_convergence(rate: Rate, forward: Sequence[Root], work: Working) -> N
         condition = _outgrows(root, speed, work.clock, work.domain)
         if condition is sp.false:
             raise IllPosedError(
-                f"there is no solution without a bubble: the term {write(work.clock.mode(rate.size))} grows at least as "
-                f"fast as the mode of the root {write(root.value)}, so its present value is infinite. Give an initial "
-                'value in place of "no bubble", or lower the growth rate.'
+                f"there is no solution without a bubble: the term {write(work.clock.mode(rate.size))} grows at least "
+                f"as fast as the mode of the root {write(root.value)}, so its present value is infinite. Give an "
+                'initial value in place of "no bubble", or lower the growth rate.'
             )
         work.require(condition)
 

@@ -6,12 +6,13 @@ substituted back. The formulas are generic in the parameters; where they break d
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import sympy as sp
 
 from symdp.algebra.conditions import needs
 from symdp.algebra.solving import solve_system
-from symdp.algebra.tidy import size, tidy
+from symdp.algebra.tidy import tidy
 from symdp.errors import IllPosedError, InputError, NoClosedFormError, SymdpError
 from symdp.model.dates import At, shift, split_date, t
 from symdp.model.derivation import equal, say
@@ -22,9 +23,10 @@ from symdp.notation.writer import write
 from symdp.systems.certainty import unknowns
 from symdp.systems.homogeneous import real_form
 from symdp.systems.methods import Equations, find_paths
+from symdp.systems.presentation import presented, tidy_path
 from symdp.systems.residuals import vanishes
 from symdp.systems.validity import conditions_of, other_cases
-from symdp.systems.working import Paths, Working, dated_in
+from symdp.systems.working import ACCUMULATIONS, Paths, Working, dated_in
 from symdp.timing import attempt
 
 _DEEPEST_CASE = 2
@@ -46,7 +48,7 @@ def solve_equations(model: SystemModel) -> Solution:
 def _solved(model: SystemModel, depth: int) -> Solution:
     work = Working(model)
     equations = _equations(model, work)
-    paths = find_paths(equations, work)
+    paths = {x: presented(path) for x, path in find_paths(equations, work).items()}
     paths, met = _meeting_conditions(paths, equations.conditions, work)
     verdicts = [vanishes(work.along(law, paths), work) for law in equations.laws]
     if False in verdicts:
@@ -63,7 +65,7 @@ def _solved(model: SystemModel, depth: int) -> Solution:
     return Solution(
         model=model,
         verb="solve",
-        formulas={x.name: _with_transients(path.xreplace(work.meanings), work) for x, path in paths.items()},
+        formulas={x.name: _with_transients(path, work).xreplace(work.meanings) for x, path in paths.items()},
         conditions=tuple(conditions),
         special_cases=_special_cases(conditions, work, depth) if depth else (),
         proved=met and all(verdicts),
@@ -104,7 +106,7 @@ def _meeting_conditions(paths: Paths, conditions: Sequence[sp.Expr], work: Worki
     if unmet:
         values = _constants(unmet, work)
         work.log.add("Constants", "The given conditions fix the constants.", *(equal(*v) for v in values.items()))
-        paths = {x: _set(path, values, work) for x, path in paths.items()}
+        paths = {x: presented(tidy_path(path.xreplace(values), work.domain)) for x, path in paths.items()}
         work.set_constants(values)
         verdicts = [vanishes(work.along(condition, paths), work) for condition in conditions]
     if False in verdicts:
@@ -114,7 +116,9 @@ def _meeting_conditions(paths: Paths, conditions: Sequence[sp.Expr], work: Worki
 
 def _constants(gaps: list[sp.Expr], work: Working) -> dict[sp.Symbol, sp.Expr]:
     free = [constant for constant in work.constants if any(gap.has(constant) for gap in gaps)]
-    solutions = solve_system([gap.xreplace(work.meanings) for gap in gaps], free[::-1], work.domain)
+    marks = {total: sp.Dummy() for total in sp.ordered(sp.Tuple(*gaps).atoms(*ACCUMULATIONS)) if not total.has(*free)}
+    marked = [gap.xreplace(marks) for gap in gaps]
+    solutions = None if sp.Tuple(*marked).has(*ACCUMULATIONS) else solve_system(marked, free[::-1], work.domain)
     if solutions is None:
         shown = ", ".join(write(equal(gap, 0)) for gap in gaps)
         raise NoClosedFormError(f"the constants solve {shown}, which has no closed form. Give initial values instead.")
@@ -123,21 +127,21 @@ def _constants(gaps: list[sp.Expr], work: Working) -> dict[sp.Symbol, sp.Expr]:
     ]
     if len(solutions) > 1:
         raise IllPosedError(f"{len(solutions)} paths meet the conditions. Give a value that tells them apart.")
-    return {constant: tidy(value, work.domain) for solution in solutions for constant, value in solution.items()}
-
-
-def _set(path: sp.Expr, values: dict[sp.Symbol, sp.Expr], work: Working) -> sp.Expr:
-    path = path.xreplace(values)
-    return path if path.has(sp.KroneckerDelta, sp.CRootOf) else min(tidy(path, work.domain, [t]), path, key=size)
+    back = {mark: total for total, mark in marks.items()}
+    return {
+        constant: tidy(value, work.domain).xreplace(back)
+        for solution in solutions
+        for constant, value in solution.items()
+    }
 
 
 def _clash(relation: sp.Basic, paths: Paths, work: Working) -> str:
-    decimals = work.model.decimals
+    show = partial(write, decimals=work.model.decimals, time=work.model.time)
     implied = tidy(work.along(relation.lhs, paths).xreplace(work.meanings), work.domain)
     reason = "the equations and the other conditions" + ', with "no bubble",' * work.model.no_bubble
-    message = f"no solution meets {write(relation, decimals=decimals)}"
+    message = f"no solution meets {show(relation)}"
     if relation.lhs.has(At) and not implied.has(*work.constants):
-        message += f": {reason} give {write(equal(relation.lhs, implied), decimals=decimals)}"
+        message += f": {reason} give {show(equal(relation.lhs, implied))}"
     if work.model.no_bubble:
         return message + ". There are too few stable roots for these conditions; leave a variable free to jump."
     return message + ". Drop a condition, or change it."

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import sympy as sp
 
+from symdp.algebra.signs import sign
 from symdp.errors import NoClosedFormError
 from symdp.model.dates import t
 from symdp.systems.algebraic import Trace
@@ -18,16 +20,28 @@ Motion = list[Combination]  # one solution: a path for each variable
 
 
 def named_roots(roots: Sequence[Root], work: Working) -> list[Root]:
-    """The roots, with a name for each real one of a quadratic in parameters. Such a pair is taken to be real."""
+    """The roots, with a name for each real one of a quadratic where that helps. Such a pair is taken to be real."""
     named = []
     for root in roots:
         if root.discriminant is not None and root.discriminant not in work.splits:
             work.splits.append(root.discriminant)
             work.require(root.discriminant > 0)
-        if root.degree == 2 and not root.side and root.value.free_symbols and root.coefficients[1] != 0:
+        is_long = root.value.free_symbols or work.end is not None
+        if root.degree == 2 and not root.side and is_long and root.coefficients[1] != 0:
             root = replace(root, real=work.name(root.value, "lambda mu nu", len(work.meanings) + 1))
         named.append(root)
+    for low, high in pairwise(named):
+        if low.coefficients == high.coefficients and low.real in work.meanings:
+            work.know(low.real < high.real, *_signs(low, high, work))
     return named
+
+
+def _signs(low: Root, high: Root, work: Working) -> list[sp.Basic]:
+    """The signs of a pair of real roots, from those of their product and their sum."""
+    product, total = (sign(c, work.domain).side for c in (low.coefficients[0], -low.coefficients[1]))
+    if product < 0:
+        return [low.real < 0, high.real > 0]
+    return [total * low.real > 0, total * high.real > 0] if product and total else []
 
 
 def homogeneous_basis(

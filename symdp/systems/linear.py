@@ -10,12 +10,13 @@ from symdp.errors import IllPosedError, InputError
 from symdp.model.dates import At, split_date, t
 from symdp.model.derivation import Chain, equal, say
 from symdp.systems.blocks import triangular_blocks
-from symdp.systems.boundary import Boundary, linear_conditions, superposed, with_hyperbolic
+from symdp.systems.boundary import Boundary, linear_conditions, superposed
 from symdp.systems.bubbles import forward_roots
 from symdp.systems.homogeneous import Motion, homogeneous_basis, named_roots, real_form
 from symdp.systems.linear_system import LinearSystem, determinant
 from symdp.systems.modes import rate_of, total
 from symdp.systems.particular import particular_solution
+from symdp.systems.presentation import with_hyperbolic
 from symdp.systems.roots import Root, find_roots, polynomial_at
 from symdp.systems.working import Paths, Working, dated_in, dates_in, path_lines
 
@@ -28,7 +29,7 @@ def solve_linear(system: LinearSystem, conditions: Sequence[sp.Expr], no_bubble:
     boundary = Boundary(linear_conditions(conditions), system.variables, roots, work)
     forward = forward_roots(roots, _driving(system, roots, work), len(conditions), work) if no_bubble and roots else []
     dates = dates_in(conditions)
-    origin = dates[0] if dates and (len(dates) > 1 or dates[0] != 0) else sp.S.Zero
+    origin = dates[0] if dates else sp.S.Zero
     close = all((date - origin).is_Integer if work.clock.discrete else date == origin for date in dates)
     traces = close and origin.is_number and not forward and len(conditions) >= sum(r.multiplicity for r in roots)
     basis = homogeneous_basis(system, roots, origin, traces, work)
@@ -47,7 +48,7 @@ def solve_linear(system: LinearSystem, conditions: Sequence[sp.Expr], no_bubble:
         responses, free = boundary.responses(motions)
     free = [motion for motion in free if not (_is_transient(motion) and _has_history(work))]
     if len(free) > 1:
-        work.require(*_distinct(roots))
+        work.require(*_distinct(roots, work))
     names = [constant for constant, _ in kept]
     names = sorted(names[len(names) - len(free) :], key=constants.index)
     parts = [
@@ -57,7 +58,7 @@ def solve_linear(system: LinearSystem, conditions: Sequence[sp.Expr], no_bubble:
     ]
     motion = superposed(parts, work)
     if not (free or work.clock.discrete):
-        motion = [with_hyperbolic(path, work) for path in motion]
+        motion = [with_hyperbolic(path, work.domain) for path in motion]
     paths = dict(zip(system.variables, map(total, motion), strict=True))
     _record_result(paths, bool(conditions), work)
     return paths
@@ -67,8 +68,8 @@ def _roots(system: LinearSystem, work: Working) -> list[Root]:
     order = sum(max(map(len, row)) - 1 for row in system.matrix)
     if max(order, len(system.variables)) > HIGHEST_ORDER:
         raise InputError(
-            f"closed forms are found for up to {HIGHEST_ORDER} variables and a total order of {HIGHEST_ORDER}, and this "
-            f"system has {len(system.variables)} and {order}. Solve it numerically."
+            f"closed forms are found for up to {HIGHEST_ORDER} variables and a total order of {HIGHEST_ORDER}, and "
+            f"this system has {len(system.variables)} and {order}. Solve it numerically."
         )
     coefficients = determinant(system.matrix)
     if all(is_zero(c, work.domain) for c in coefficients):
@@ -110,18 +111,18 @@ def _is_transient(motion: Motion) -> bool:
 
 
 def _has_history(work: Working) -> bool:
-    """Whether some equation is not dated from today. Its first values are then no one's to choose, and follow the rest."""
+    """Whether some equation is not dated from today. Values that it leaves open at first then follow the rest."""
     symbols = (dated_in([equation], work.model.variables) for equation in work.model.equations)
     return any(split_date(dates[0])[1] != 0 for dates in symbols if dates)
 
 
-def _distinct(roots: Sequence[Root]) -> list[sp.Basic]:
-    """Where two roots meet, their modes no longer span every solution."""
+def _distinct(roots: Sequence[Root], work: Working) -> list[sp.Basic]:
+    """Where two roots meet, or a repeated one is 0 in discrete time, their modes no longer span every solution."""
     simple = [root.value for root in roots if root.degree == 1]
-    pairs = [(a, b) for n, a in enumerate(simple) for b in simple[:n] if (a - b).free_symbols]
-    return [sp.Ne(a, b) for a, b in pairs] + [
-        sp.Ne(r.imaginary, 0) for r in roots if r.side > 0 and r.imaginary.free_symbols
-    ]
+    pairs = [(a, b) for n, a in enumerate(simple) for b in simple[:n]]
+    pairs += [(root.imaginary, 0) for root in roots if root.side > 0]
+    pairs += [(root.value, 0) for root in roots if root.multiplicity > 1 and work.clock.discrete]
+    return [sp.Ne(a, b) for a, b in pairs if (a - b).free_symbols]
 
 
 def _record_roots(roots: Sequence[Root], unknown: sp.Symbol, work: Working) -> None:

@@ -12,7 +12,8 @@ import sympy as sp
 
 from symdp.algebra.conditions import needs
 from symdp.algebra.signs import is_positive, sign
-from symdp.algebra.tidy import size, tidy
+from symdp.algebra.terms import factored
+from symdp.algebra.tidy import size
 from symdp.errors import NoClosedFormError
 from symdp.model.dates import At, dated, split_date, t
 from symdp.model.derivation import Chain, equal, say
@@ -22,6 +23,7 @@ from symdp.systems.blocks import triangular_blocks
 from symdp.systems.homogeneous import real_form
 from symdp.systems.linear import solve_linear
 from symdp.systems.linear_system import LinearSystem, as_linear
+from symdp.systems.presentation import exponentiated, tidy_path
 from symdp.systems.substitutions import Change, candidates, changed, explicit, logarithm, straightened
 from symdp.systems.working import Paths, Working, dated_in, path_lines
 
@@ -37,7 +39,7 @@ class Equations:
 
 
 def find_paths(equations: Equations, work: Working) -> Paths:
-    """Paths that solve the laws. They meet the conditions that their method can use, and keep constants for the rest."""
+    """Paths that solve the laws. They meet the conditions that the method can use, and keep constants for the rest."""
     system = as_linear(equations.laws, equations.variables)
     if system is None:
         domain = work.bounded(equations.laws)
@@ -76,7 +78,7 @@ def _line(law: sp.Expr, variables: Sequence[sp.Symbol]) -> Chain:
 
 
 def _without_static(equations: Equations, work: Working) -> Paths | None:
-    """Solve a static equation for one variable, and put that into the others."""
+    """Solve a static equation for one variable, and put that into the others. One that leaves them linear is best."""
     symbols, domain = dated_in(equations.laws, equations.variables), work.bounded(equations.laws)
     moving = {split_date(symbol)[0] for symbol in symbols if split_date(symbol)[1]}
     fixed = {split_date(at.args[0])[0] for condition in equations.conditions for at in condition.atoms(At)}
@@ -84,13 +86,28 @@ def _without_static(equations: Equations, work: Working) -> Paths | None:
         own = dated_in([law], equations.variables)
         if any(split_date(symbol)[1] for symbol in own):
             continue
-        for x in sorted(own, key=lambda x: (x in moving, x in fixed, law.diff(x).has(*own), size(law.diff(x)))):
-            if (value := explicit(law, x, domain)) is not None:
-                return _substituted(equations, law, x, value, work)
+        own.sort(key=lambda x: (x in moving, x in fixed, law.diff(x).has(*equations.variables), size(law.diff(x))))
+        options = [
+            (x, value, _reduced(equations, law, x, value, work))
+            for x in own
+            if (value := explicit(law, x, domain)) is not None
+        ]
+        if options:
+            linear = (option for option in options if len(options) > 1 and _becomes_linear(option[2], work))
+            x, value, rest = next(linear, options[0])
+            work.log.add("Static equation", say("One equation gives {} at every date.", x), equal(x, value))
+            paths = {v: real_form(path, work) for v, path in find_paths(rest, work).items()} if rest.laws else {}
+            return paths | {x: tidy_path(work.along(value, paths), work.domain)}
     return None
 
 
-def _substituted(equations: Equations, law: sp.Expr, x: sp.Symbol, value: sp.Expr, work: Working) -> Paths:
+def _becomes_linear(equations: Equations, work: Working) -> bool:
+    domain = work.bounded(equations.laws)
+    return all(straightened(law, equations.variables, domain) is not None for law in equations.laws)
+
+
+def _reduced(equations: Equations, law: sp.Expr, x: sp.Symbol, value: sp.Expr, work: Working) -> Equations:
+    """The other equations and the conditions, with a value in place of x at every date."""
     others = [variable for variable in equations.variables if variable != x]
     rest = [other for other in equations.laws if other is not law]
     values = {s: work.advanced(value, others, split_date(s)[1]) for s in dated_in([*rest, *equations.conditions], [x])}
@@ -98,15 +115,8 @@ def _substituted(equations: Equations, law: sp.Expr, x: sp.Symbol, value: sp.Exp
     for at in (at for condition in equations.conditions for at in condition.atoms(At) if at.args[0] in values):
         there = values[at.args[0]]
         fixed[at] = there.xreplace({s: At(s, at.args[1]) for s in dated_in([there], others)} | {t: at.args[1]})
-    work.log.add("Static equation", say("One equation gives {} at every date.", x), equal(x, value))
     laws, conditions = [other.xreplace(values) for other in rest], [c.xreplace(fixed) for c in equations.conditions]
-    paths = find_paths(Equations(laws, others, conditions, equations.no_bubble), work) if others else {}
-    paths = {variable: real_form(path, work) for variable, path in paths.items()}
-    return paths | {x: _plain(work.along(value, paths), work)}
-
-
-def _plain(path: sp.Expr, work: Working) -> sp.Expr:
-    return path if path.has(sp.CRootOf, sp.KroneckerDelta) else min(path, tidy(path, work.domain, [t]), key=size)
+    return Equations(laws, others, conditions, equations.no_bubble)
 
 
 def _by_blocks(equations: Equations, work: Working) -> Paths | None:
@@ -213,7 +223,42 @@ def _single(equations: Equations, system: LinearSystem | None, work: Working) ->
     for change in candidates(law, x, motion, side, work) if system is None else ():
         if (paths := _transformed(equations, [change], work)) is not None:
             return paths
-    if given is None or equations.no_bubble:
+    if equations.no_bubble:
         return None
+    if given is None:
+        return None if work.clock.discrete else _lower_order(equations, work) or _equidimensional(system, work)
     path = scalar.as_ratio(given, work) or scalar.by_separation(given, work)
     return None if path is None else {x: path}
+
+
+def _lower_order(equations: Equations, work: Working) -> Paths | None:
+    """A differential equation in which x itself is missing is one of lower order in x'."""
+    (law,), (x,) = equations.laws, equations.variables
+    if law.has(x) or len(symbols := dated_in([law, *equations.conditions], [x])) < 2:
+        return None
+    slope = work.fresh("v p w")
+    names = {symbol: dated(slope, split_date(symbol)[1] - 1) for symbol in symbols if symbol != x}
+    work.log.add("Substitution", say("Only derivatives of {} appear, so let", x), equal(slope, dated(x, 1)))
+    conditions = [condition.xreplace(names) for condition in equations.conditions]
+    return _by_blocks(Equations([law.xreplace(names), dated(x, 1) - slope], [slope, x], conditions, False), work)
+
+
+def _equidimensional(system: LinearSystem | None, work: Working) -> Paths | None:
+    """Euler's equation, in which the kth derivative is multiplied by t^k, has constant coefficients in ln t."""
+    if system is None:
+        return None
+    (x,), coefficients, shift = system.variables, system.matrix[0][0], sp.Dummy()
+    order = len(coefficients) - 1
+    weights = [factored(c * t ** (order - k)) for k, c in enumerate(coefficients)]
+    if any(weight.has(t) for weight in weights):
+        return None
+    polynomial = sp.Poly(sum(weight * sp.expand(sp.ff(shift, k)) for k, weight in enumerate(weights)), shift)
+    y, forcing = work.fresh("y z u w"), sp.expand(system.forcing[0] * t**order).xreplace({t: sp.exp(t)})
+    forcing = forcing.xreplace({sp.log(sp.exp(t)): t})
+    law = sp.Add(*(c * dated(y, k) for (k,), c in polynomial.terms())) - forcing
+    words = "This is Euler's equation. With {}, the coefficients are constant."
+    work.log.add("Substitution", say(words, equal(At(y, t), At(x, sp.exp(t)))), _line(law, [y]))
+    path = real_form(find_paths(Equations([law], [y], [], False), work)[y], work).xreplace({t: sp.log(t)})
+    path = path.replace(sp.exp, lambda exponent: exponentiated(exponent, None))
+    work.log.add("Solution", "Undo the substitution.", equal(At(x, t), path))
+    return {x: path}

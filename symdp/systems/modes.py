@@ -114,7 +114,7 @@ class Wave:
 def split_forcing(forcing: sp.Expr, clock: Clock, domain: Domain) -> tuple[list[Wave], Combination]:
     """The products of polynomials, exponentials and sines in a forcing term, and the terms that are not such."""
     waves, others = [], []
-    for term in _terms(forcing):
+    for term in _terms(_exponentials_out(forcing, domain)):
         coefficient, function = term.as_independent(t, as_Add=False)
         found = _waves(coefficient, function, clock, domain)
         if found is None:
@@ -122,6 +122,21 @@ def split_forcing(forcing: sp.Expr, clock: Clock, domain: Domain) -> tuple[list[
         else:
             waves += found
     return waves, gathered(others)
+
+
+def _exponentials_out(forcing: sp.Expr, domain: Domain) -> sp.Expr:
+    """Split (a exp(n t))^p and ln(a b^t), as a path does when it is put into a later equation."""
+
+    def split(node: sp.Expr) -> sp.Expr:
+        constant, moving = node.args[0].as_independent(t, as_Add=False)
+        modes = [factor.as_base_exp() for factor in sp.Mul.make_args(moving)]
+        if any(base.has(t) or sign(base, domain).side <= 0 for base, _ in modes):
+            return node
+        if isinstance(node, sp.log):
+            return sp.log(constant) + sp.Add(*(exponent * sp.log(base) for base, exponent in modes))
+        return constant**node.exp * sp.Mul(*(base ** (exponent * node.exp) for base, exponent in modes))
+
+    return forcing.replace(lambda node: isinstance(node, sp.Pow | sp.log) and node.args[0].has(t), split)
 
 
 def _terms(expression: sp.Expr) -> list[sp.Expr]:
@@ -194,9 +209,12 @@ def block_terms(
 
 def neat(coefficient: sp.Expr, domain: Domain) -> sp.Expr:
     """A coefficient in its shortest form. A number made of square roots has none left in its denominator."""
-    if coefficient.is_Atom or coefficient.has(sp.CRootOf):
+    if coefficient.is_Atom or coefficient.has(sp.CRootOf, sp.Sum, sp.Integral):
         return coefficient
     if coefficient.is_number and not coefficient.has(sp.Function, sp.NumberSymbol):
         plain = sp.expand(coefficient)
         return sp.expand(sp.radsimp(coefficient)) if any(p.exp < 0 for p in plain.atoms(sp.Pow)) else plain
+    for sine in sp.ordered(coefficient.atoms(sp.sin)):
+        if coefficient.has(sine**2):
+            coefficient = coefficient.xreplace({sine**2: 1 - sp.cos(*sine.args) ** 2})
     return tidy(coefficient, domain)

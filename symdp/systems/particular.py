@@ -180,13 +180,16 @@ def _accumulated(kernel: Combination, function: sp.Expr, ahead: bool, work: Work
     if not all(c in (front, -front) for c in kernel.values()):
         front = sp.S.One
     response = total({f: c / front for f, c in kernel.items()})
-    index = work.index(function, "j s" if ahead and clock.discrete else "s u j")
+    index = work.index(function, "j s" if ahead and clock.discrete else "tau u" if response.has(sp.sin) else "s u j")
     if ahead and clock.discrete:
         date, low, high = t + index, sp.S.Zero, sp.oo
     else:
         # The index runs over the dates of the function itself, so that a sum holds q[s] and not q[s + 1].
         leads = [call.args[0] - t for call in sp.ordered(function.atoms(AppliedUndef))] if clock.discrete else []
         lead = leads[0] if leads and leads[0].is_Integer else 0
-        date, low, high = (index, t, sp.oo) if ahead else (index - lead, work.start + lead, t + lead)
+        anchor = work.dates[0] if len(work.dates) == 1 and not clock.discrete else work.start
+        date, low, high = (index, t, sp.oo) if ahead else (index - lead, anchor + lead, t + lead)
+        if not ahead and work.dates == [work.end]:
+            low, high, front = t + lead, work.end + lead, -front
     flow = response.xreplace({t: t - date - int(clock.discrete)}) * function.xreplace({t: date})
     return evaluated(clock.accumulate(flow, index, low, high), work.domain), front

@@ -12,30 +12,30 @@ from sympy.core.function import AppliedUndef
 from symdp.algebra.zero import zero_test
 from symdp.model.dates import t
 from symdp.model.domain import Domain
-from symdp.systems.working import Working, at_date
-
-_ACCUMULATIONS = (sp.Sum, sp.Product, sp.Integral)
+from symdp.systems.working import ACCUMULATIONS, Working, at_date
 
 
 def vanishes(residual: sp.Expr, work: Working) -> bool | None:
     """True if the residual is proved zero at every date, False if it is shown not to be, and otherwise None."""
     residual = residual.xreplace(work.meanings)
-    verdicts = []
+    verdicts, domain = [], work.domain.without(work.meanings)
     if deltas := residual.atoms(sp.KroneckerDelta):
         last = max(sp.solve_linear(delta.args[0], delta.args[1], [t])[1] for delta in deltas)
-        verdicts = [_verdict(at_date(residual, sp.S(n)), work.domain) for n in range(work.start, last + 1)]
+        verdicts = [_verdict(at_date(residual, sp.S(n)), domain) for n in range(work.start, last + 1)]
         residual = residual.xreplace(dict.fromkeys(deltas, sp.S.Zero))
-    verdicts.append(_verdict(residual, work.domain))
+    verdicts.append(_verdict(residual, domain))
     return False if False in verdicts else None if None in verdicts else True
 
 
 def _verdict(residual: sp.Expr, domain: Domain) -> bool | None:
-    if residual.has(*_ACCUMULATIONS):
+    if residual.has(*ACCUMULATIONS):
         parts, indices = _without_accumulations(residual)
         domain = domain.with_integers(*indices) if t in domain.integers else domain
-        return all(zero_test(part, domain).status == "zero" for part in parts) or None
+        return all(not part.has(*ACCUMULATIONS) and _verdict(part, domain) for part in parts) or None
     if any(not root.is_real for root in residual.atoms(sp.CRootOf)):
         return None
+    if residual.has(sp.factorial, sp.gamma, sp.harmonic):
+        residual = sp.expand_func(residual.replace(sp.factorial, lambda n: sp.gamma(n + 1)))
     return {"zero": True, "nonzero": False, "unknown": None}[zero_test(residual, domain).status]
 
 
@@ -58,7 +58,7 @@ def _without_accumulations(residual: sp.Expr) -> tuple[list[sp.Expr], list[sp.Sy
 
 def _is_plain(node: sp.Basic) -> bool:
     """Whether it accumulates a function of its index alone, up to a finite date."""
-    if not isinstance(node, _ACCUMULATIONS) or len(node.limits) > 1:
+    if not isinstance(node, ACCUMULATIONS) or len(node.limits) > 1:
         return False
     return not node.function.has(t) and sp.oo not in node.limits[0]
 
@@ -98,7 +98,7 @@ def _peeled(total: sp.Sum | sp.Integral, index: sp.Symbol) -> tuple[sp.Expr, sp.
         calls = (call.args[0] - own for call in sp.ordered(body.atoms(AppliedUndef, sp.log)))
         offset = next((lead for lead in calls if not lead.has(own)), t)
     flow, limits, ends = body.xreplace({own: index - offset}), [], sp.S.Zero
-    for side, limit in ((-1, low + offset), (1, high + offset + 1)):
+    for side, limit in ((-1, low + offset), (1, high if high == sp.oo else high + offset + 1)):
         steps, date = (0, limit) if limit == sp.oo else limit.as_coeff_Add()
         terms = (flow.xreplace({index: date + n}) for n in range(min(steps, 0), max(steps, 0)))
         ends += side * sp.sign(steps) * sp.Add(*terms)

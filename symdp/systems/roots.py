@@ -113,8 +113,9 @@ def _quadratic(coefficients: tuple[sp.Expr, ...], domain: Domain) -> list[Root]:
     discriminant = tidy(coefficients[1] ** 2 - 4 * coefficients[0], domain)
     if is_zero(discriminant, domain):
         return [replace(_rational(centre, domain), multiplicity=2)]
-    side = sign(discriminant, domain).side
-    spread = square_root((side or 1) * discriminant / 4, domain)
+    crosses = (sign(polynomial_at(coefficients, sp.S(x)), domain).side < 0 for x in (0, 1, -1))
+    side = sign(discriminant, domain).side or int(any(crosses))
+    spread = square_root((side or 1) * discriminant, domain) / 2
     if side < 0:
         return [Root(centre + s * sp.I * spread, centre, s * spread, coefficients, s) for s in (-1, 1)]
     values = [centre - spread, centre + spread]

@@ -22,6 +22,7 @@ from symdp.notation.writer import write
 from symdp.systems.accumulation import antiderivative, evaluated, product_over
 from symdp.systems.linear import solve_linear
 from symdp.systems.linear_system import as_linear
+from symdp.systems.presentation import exponentiated, quotient, tidy_path
 from symdp.systems.working import Working
 
 
@@ -64,17 +65,16 @@ def by_integrating_factor(law: Law, slope: sp.Expr, forcing: sp.Expr, no_bubble:
     work.log.add(
         "Integrating factor", say(words + ("summed." if clock.discrete else "integrated."), x, growth, law.date)
     )
-    backward = not no_bubble and not (law.date.free_symbols and _is_terminal(law.date, work))
+    backward = not no_bubble and law.date != work.end
     low, high, side = (law.date, t, 1) if backward else (t, sp.oo if no_bubble else law.date, -1)
     if growth.has(sp.Product, sp.Integral):
         weight = _growth(slope, inner, later, t, work) if backward else 1 / _growth(slope, inner, t, later, work)
-        response = side * clock.accumulate(discounted * weight, index, low, high) if forcing != 0 else sp.S.Zero
+        response = side * evaluated(clock.accumulate(discounted * weight, index, low, high), work.domain)
         growth = growth if backward else 1 / _growth(slope, inner, t, law.date, work)
         flow = None
     else:
-        flow = tidy(sp.powsimp(discounted / growth.xreplace({t: later})), work.domain)
-        front, flow = flow.as_independent(index, as_Add=False)
-        response = side * front * evaluated(clock.accumulate(flow, index, low, high), work.domain)
+        flow = sp.powsimp(tidy(discounted / growth.xreplace({t: later}), work.domain), combine="exp")
+        response = side * evaluated(clock.accumulate(flow, index, low, high), work.domain)
     if no_bubble:
         work.notes.append(say("The present value must converge, and {} must tend to 0.", At(x, t) / growth))
         path = response if flow is None else growth * response
@@ -87,29 +87,19 @@ def by_integrating_factor(law: Law, slope: sp.Expr, forcing: sp.Expr, no_bubble:
     return path
 
 
-def _is_terminal(date: sp.Expr, work: Working) -> bool:
-    return work.clock.discrete or not str(date).endswith("0")
-
-
 def _growth(slope: sp.Expr, index: sp.Symbol, low: sp.Expr, high: sp.Expr, work: Working) -> sp.Expr:
     rate = slope.xreplace({t: index})
     if work.clock.discrete:
         closed = product_over(rate, index, low, high)
         return sp.Product(rate, (index, low, high - 1)) if closed is None else closed
-    return _exponential(evaluated(sp.Integral(rate, (index, low, high)), work.domain))
-
-
-def _exponential(exponent: sp.Expr) -> sp.Expr:
-    """exp(a ln b + c) as b^a exp(c)."""
-    logs = [] if exponent.has(sp.Integral) else list(sp.ordered(exponent.atoms(sp.log)))
-    powers = {log: sp.expand_mul(exponent).coeff(log) for log in logs}
-    rest = sp.expand_mul(exponent - sp.Add(*(power * log for log, power in powers.items()))) if logs else exponent
-    return sp.Mul(*(log.args[0] ** power for log, power in powers.items()), sp.exp(rest))
+    return exponentiated(evaluated(sp.Integral(rate, (index, low, high)), work.domain), work.domain)
 
 
 def _times(factor: sp.Expr, bracket: sp.Expr, work: Working) -> sp.Expr:
-    spread = sp.Add(*(sp.powsimp(factor * term) for term in sp.Add.make_args(sp.expand_mul(bracket))))
-    return min(factor * tidy(bracket, work.domain, [t]), tidy(spread, work.domain, [t]), spread, key=size)
+    """The product, as it stands or multiplied out, which shows the homogeneous and the particular part."""
+    spread = sp.Add(*(sp.powsimp(factor * term) for term in sp.Add.make_args(sp.expand_mul(bracket, deep=False))))
+    whole, spread = factor * tidy_path(bracket, work.domain), tidy_path(spread, work.domain)
+    return whole if size(whole) < 0.8 * size(spread) else spread
 
 
 def as_ratio(law: Law, work: Working) -> sp.Expr | None:
@@ -132,54 +122,9 @@ def as_ratio(law: Law, work: Working) -> sp.Expr | None:
     system = as_linear([left - right for left, right in laws], pair)
     assert system is not None
     paths = solve_linear(system, [left - right for left, right in start], False, work)
-    if not work.clock.discrete:
-        work.require(paths[v].xreplace(work.meanings) > 0)
     path = quotient(paths[u], paths[v], work)
     work.log.add("Solution", "Divide.", equal(At(x, t), path))
     return path
-
-
-def quotient(top: sp.Expr, bottom: sp.Expr, work: Working) -> sp.Expr:
-    """The ratio of two sums of modes, with no fractions inside it, and with a tangent where it is one."""
-    sides = [_by_function(side) for side in (top, bottom)]
-    waves = [{type(f) for f in side} for side in sides]
-    for odd, even, ratio in ((sp.sinh, sp.cosh, sp.tanh), (sp.sin, sp.cos, sp.tan)):
-        if waves[0] | waves[1] <= {odd, even} and len({f.args for side in sides for f in side}) == 1:
-            sides = [{ratio(*f.args) if isinstance(f, odd) else sp.S.One: c for f, c in side.items()} for side in sides]
-    options = []
-    for mode in (sp.S.One, *sides[1]):
-        if mode == 1 or isinstance(mode, sp.exp | sp.Pow) and not mode.base.has(t):
-            options += [_cleared([{_over(f, mode): c for f, c in s.items()} for s in sides], work)]
-    return min(options, key=size)
-
-
-def _over(function: sp.Expr, mode: sp.Expr) -> sp.Expr:
-    if function.is_Pow and mode.is_Pow and function.exp == mode.exp:
-        return factored(function.base / mode.base) ** mode.exp
-    return sp.powsimp(function / mode)
-
-
-def _by_function(path: sp.Expr) -> dict[sp.Expr, sp.Expr]:
-    parts: dict[sp.Expr, sp.Expr] = {}
-    for term in sp.Add.make_args(path):
-        coefficient, function = term.as_independent(t, as_Add=False)
-        parts[function] = parts.get(function, sp.S.Zero) + coefficient
-    return parts
-
-
-def _cleared(sides: list[dict[sp.Expr, sp.Expr]], work: Working) -> sp.Expr:
-    common: dict[sp.Expr, sp.Expr] = {}
-    number = sp.S.One
-    for coefficient in (c for side in sides for c in side.values()):
-        whole, rest = sp.denom(factored(coefficient)).as_coeff_Mul()
-        number = sp.lcm(number, whole)
-        for base, power in rest.as_powers_dict().items():
-            common[base] = max(common.get(base, 0), power) if power.is_number else power
-    scale, options = number * sp.Mul(*(base**power for base, power in common.items())), []
-    for factor in (scale, -scale):
-        top, bottom = (sp.Add(*(tidy(c * factor, work.domain) * f for f, c in side.items())) for side in sides)
-        options.append(top / bottom)
-    return min(options, key=lambda ratio: (size(ratio), sp.count_ops(ratio)))
 
 
 def by_separation(law: Law, work: Working) -> sp.Expr | None:
@@ -211,7 +156,7 @@ def by_separation(law: Law, work: Working) -> sp.Expr | None:
     if (side := sign(parts[x], domain).side) and parts[x].has(sp.Pow):
         # An inverse may go on past the date at which the path reaches the edge of its domain, and turn back there.
         work.require(side * sp.diff(roots[0], t) / pace >= 0)
-    path = tidy(roots[0], work.domain, [t])
+    path = tidy_path(roots[0], work.domain)
     work.log.add("Solution", say("Solve for {}.", x), equal(At(x, t), path))
     return path
 

@@ -14,9 +14,10 @@ from symdp.algebra.solving import isolate
 from symdp.algebra.terms import factored, match_coefficients, terms
 from symdp.algebra.tidy import tidy
 from symdp.model.dates import split_date, t
+from symdp.model.derivation import equal, say
 from symdp.model.domain import Domain
 from symdp.systems.linear_system import linear_parts
-from symdp.systems.scalar import quotient
+from symdp.systems.presentation import exponentiated, quotient, tidy_path
 from symdp.systems.working import Working, dated_in
 
 NEW = sp.Dummy("y")
@@ -36,8 +37,12 @@ class Change:
         if self.positive:
             work.require(path.xreplace(work.meanings) > 0)
         if isinstance(self.forward, sp.log):
-            return _exponentiated(path, work.domain)
+            return exponentiated(path, work.domain)
         if self.backward == 1 / NEW:
+            if path.has(*work.constants) and not work.model.given:
+                work.notes.append(
+                    say("The path {} has no reciprocal, and is not among these.", equal(self.variable, 0))
+                )
             return quotient(sp.S.One, path, work)
         return self.backward.xreplace({NEW: path})
 
@@ -48,22 +53,21 @@ def logarithm(x: sp.Symbol) -> Change:
 
 def candidates(equation: sp.Expr, x: sp.Symbol, motion: sp.Expr | None, side: int, work: Working) -> Iterator[Change]:
     """The changes worth trying on one equation. `motion` is x' if it is of first order, and `side` the sign of x."""
-    undated = equation.xreplace(dict.fromkeys(dated_in([equation], [x]), x))
     if motion is not None and not work.clock.discrete:
         monomials = terms(motion, frozenset({x}), work.bounded([]))
-        exponents = [factored(1 - dict(monomial).get(x, 0)) for monomial in monomials if set(dict(monomial)) <= {x}]
+        exponents = [sp.expand(1 - dict(monomial).get(x, 0)) for monomial in monomials if set(dict(monomial)) <= {x}]
     else:
         powers = [
             power.exp for power in sp.ordered(equation.atoms(sp.Pow)) if dated_in([power.base], [x]) == [power.base]
         ]
         exponents = [sp.S.NegativeOne, *(s * power for power in powers for s in (1, -1))]
-    if work.clock.discrete or undated.has(sp.log) or equation.has(sp.log):
+    if work.clock.discrete or equation.has(sp.log):
         yield logarithm(x)
     for exponent in dict.fromkeys(exponents):
         if exponent == -1:
             yield Change(x, 1 / x, 1 / NEW)
         elif exponent not in (0, 1) and not exponent.has(x, t):
-            yield Change(x, (side * x) ** exponent, side * NEW ** factored(1 / exponent), positive=True)
+            yield Change(x, (side * x) ** exponent, side * NEW ** tidy(1 / exponent, work.domain), positive=True)
     slopes = (growth.exp.diff(s) for growth in sp.ordered(equation.atoms(sp.exp)) for s in dated_in([growth], [x]))
     for slope in dict.fromkeys(s * slope for slope in slopes for s in (-1, 1) if not dated_in([slope], [x])):
         yield Change(x, sp.exp(slope * x), sp.log(NEW) / slope, positive=True)
@@ -90,7 +94,7 @@ def changed(
 
 
 def straightened(equation: sp.Expr, variables: Sequence[sp.Symbol], domain: Domain) -> sp.Expr | None:
-    """The equation in linear form, found by clearing fractions or by solving for its latest date; None if it has none."""
+    """The equation in linear form, by clearing fractions or solving for its latest date; None if it has none."""
     if linear_parts(equation, variables) is not None:
         return equation
     symbols = dated_in([equation], variables)
@@ -123,17 +127,4 @@ def _if_linear(expression: sp.Expr, symbols: Sequence[sp.Symbol], domain: Domain
     parts = match_coefficients(expression, symbols, domain)
     if not set(parts) <= {sp.S.One, *symbols} or set(parts) <= {sp.S.One}:
         return None
-    return sp.Add(*(tidy(c, domain, [t]) * symbol for symbol, c in parts.items()))
-
-
-def _exponentiated(path: sp.Expr, domain: Domain) -> sp.Expr:
-    """exp(a ln b + c) as b^a exp(c)."""
-    if path.has(sp.Sum, sp.Integral, sp.KroneckerDelta):
-        return sp.exp(path)
-    marks = {log: sp.Dummy() for log in sp.ordered(path.atoms(sp.log))}
-    marked = path.xreplace(marks)
-    powers = {log.args[0]: marked.diff(mark) for log, mark in marks.items()}
-    if sp.Tuple(*powers.values()).has(*marks.values()):
-        return sp.exp(path)
-    rest = tidy(marked.xreplace(dict.fromkeys(marks.values(), sp.S.Zero)), domain, [t])
-    return sp.Mul(*(base ** tidy(power, domain, [t]) for base, power in powers.items()), sp.exp(rest))
+    return sp.Add(*((tidy_path(c, domain) if c.has(t) else tidy(c, domain)) * symbol for symbol, c in parts.items()))

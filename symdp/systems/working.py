@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import sympy as sp
 
+from symdp.errors import InputError
 from symdp.model.dates import At, by_name, dated, shift, split_date, t
 from symdp.model.derivation import Chain, Derivation, Sentence, equal
 from symdp.model.domain import Domain
@@ -14,12 +15,15 @@ from symdp.systems.clock import clock_of
 
 Paths = dict[sp.Symbol, sp.Expr]  # variables as functions of t
 
+ACCUMULATIONS = (sp.Sum, sp.Product, sp.Integral)
+
 
 class Working:
     """The derivation so far, and what it has assumed and named.
 
-    `start` is the first date. `dates` are those of the given conditions, the earliest first. `splits` are the
-    expressions that were taken to be positive, and whose other signs call for other formulas.
+    `start` is the first date, and `end` the last if the horizon is a name. `dates` are those of the given conditions,
+    the earliest first. `splits` are the expressions that were taken to be positive, and whose other signs call for
+    other formulas.
     """
 
     def __init__(self, model: SystemModel) -> None:
@@ -30,16 +34,25 @@ class Working:
         self.constants: list[sp.Symbol] = []
         self.meanings: dict[sp.Symbol, sp.Expr] = {}
         self.dates = dates_in(model.given)
+        if any(date.has(sp.oo, -sp.oo) for date in self.dates):
+            raise InputError('a date in given must be finite. To keep a path from exploding, give "no bubble".')
         self.start = self._first_date()
         self.domain = model.domain.without([t, *model.variables]).with_(t >= self.start)
         if self.clock.discrete:
             self.domain = self.domain.with_integers(t, *(date for date in self.dates if date.is_Symbol))
+        self.end = self._last_date()
+        if self.end is not None and (self.dates[0] != self.end or self.clock.discrete):
+            self.require(self.end > self.start)
         self._taken = {s.name for s in (*model.variables, *model.parameters)} | set(model.functions)
 
     def require(self, *conditions: sp.Basic) -> None:
         """Go on only where the conditions hold, and report them with the result."""
         self.conditions += conditions
-        self.domain = self.domain.with_(*conditions)
+        self.know(*conditions)
+
+    def know(self, *facts: sp.Basic) -> None:
+        """Add to the domain, for simplifying."""
+        self.domain = self.domain.with_(*(fact for fact in facts if not fact.has(*ACCUMULATIONS)))
 
     def set_constants(self, values: Mapping[sp.Symbol, sp.Expr]) -> None:
         """Put values for constants into the conditions."""
@@ -109,6 +122,11 @@ class Working:
             return sp.S.One if first is None else first
         return sp.S.Zero
 
+    def _last_date(self) -> sp.Expr | None:
+        """The latest date, if it is a name. A lone name with the subscript 0, such as t0, is where a path begins."""
+        names = [date for date in self.dates if date.free_symbols]
+        return names[-1] if names and not str(names[-1].as_coeff_Add()[1]).endswith("0") else None
+
     def _singular_at_zero(self, equation: sp.Expr) -> bool:
         if not equation.has(t):
             return False
@@ -137,14 +155,14 @@ def dates_in(conditions: Iterable[sp.Basic]) -> list[sp.Expr]:
 def at_date(path: sp.Expr, date: sp.Expr) -> sp.Expr:
     """The value of a path. A date that is a name comes after every transient, and an empty sum or integral is 0."""
     value = path.xreplace({t: date})
-    if not value.has(sp.KroneckerDelta, sp.Sum, sp.Product, sp.Integral):
+    if not value.has(sp.KroneckerDelta, *ACCUMULATIONS):
         return value
     value = value.xreplace(dict.fromkeys(value.atoms(sp.KroneckerDelta), sp.S.Zero))
     return value.replace(_is_short, lambda e: sp.S.Zero if isinstance(e, sp.Integral) else e.doit(deep=False))
 
 
 def _is_short(node: sp.Basic) -> bool:
-    if not isinstance(node, sp.Sum | sp.Product | sp.Integral):
+    if not isinstance(node, ACCUMULATIONS):
         return False
     length = node.limits[-1][2] - node.limits[-1][1]
     return length == 0 if isinstance(node, sp.Integral) else bool(length.is_Integer and abs(length) < 4)
