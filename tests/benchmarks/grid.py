@@ -4,7 +4,7 @@
     python tests/benchmarks/grid.py [speed] [quantecon] [scale]
 
 Times are processor seconds, the least of a few runs, with BLAS on one thread. Each run of symdp states the problem
-afresh with its symbolic caches emptied. Imports and Numba's compilation are left out.
+afresh with its symbolic caches emptied. Imports, reading the text and Numba's compilation are left out.
 """
 
 import os

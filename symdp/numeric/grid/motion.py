@@ -23,10 +23,10 @@ class Lottery:
     reached: Indices
     weights: Array | None = None
 
-    def mean(self, values: Array) -> Array:
+    def mean(self, values: Array, out: Array | None = None) -> Array:
         if self.weights is None:
-            return values.take(self.reached[0], mode="clip")
-        return np.einsum("i...,i...->...", self.weights, values.take(self.reached, mode="clip"))
+            return values.take(self.reached[0], mode="clip", out=out)
+        return np.einsum("i...,i...->...", self.weights, values.take(self.reached, mode="clip"), out=out)
 
 
 class Motion:
@@ -53,11 +53,11 @@ class Motion:
         """The most outcomes that a lottery can have."""
         return 1 if self._direct else len(self._weights) * 2 ** len(self._problem.laws)
 
-    def prizes(self, values: Array) -> Array:
+    def prizes(self, values: Array, out: Array | None = None) -> Array:
         """What each outcome of a lottery is worth today, if tomorrow's states are worth `values`."""
         if self.moves_chain or len(values) == 1:
-            return self._problem.discount * values.ravel()
-        return (self._step @ values).ravel()
+            return np.multiply(self._problem.discount, values, out=out).ravel()
+        return np.matmul(self._step, values, out=out).ravel()
 
     def next_states(self, states: Indices, cells: Indices) -> tuple[list[Array], Array]:
         """Each endogenous state tomorrow before it is put on the grid, by outcome, and the outcomes' probabilities."""

@@ -30,11 +30,13 @@ class PolicyChain:
         """The policy's value up to a level at each node, once a sweep leaves an unrest of `goal`, or of rounding."""
         column = anchor(guess)
         rewards = rewards.reshape(guess.shape)
-        rewards, values = rewards - rewards[:, [column]], guess - guess[:, [column]]
+        rewards, values = rewards - rewards[:, [column]], np.ascontiguousarray(guess - guess[:, [column]])
         now, sweeps, may_solve = np.inf, 0, values.size <= _SOLVED_DIRECTLY
+        before, prizes = np.empty(guess.shape), np.empty(guess.shape)  # Fresh memory costs as much as a sweep.
         while True:
             for _ in range(batch := max(_SWEEPS_PER_CHECK, min(sweeps // 3, 10 * _SWEEPS_PER_CHECK))):
-                before, values = values, self.later(values)
+                before, values = values, before
+                self._lottery.mean(self._motion.prizes(before, out=prizes), out=values.ravel())
                 values += rewards
             earlier, now, sweeps = now, unrest(before, values, column), sweeps + batch
             if may_solve and sweeps >= _SWEEPS_BEFORE_SOLVING:

@@ -14,7 +14,6 @@ from symdp.algebra.reduction import reduce_problem
 from symdp.algebra.solving import isolate
 from symdp.errors import InputError
 from symdp.model.dates import dated, split_date
-from symdp.model.domain import slack
 from symdp.model.problems import BellmanModel
 from symdp.model.reduced import ReducedProblem
 from symdp.model.traversal import map_expressions
@@ -28,10 +27,7 @@ def in_next_states(model: BellmanModel, gridded: tuple[sp.Symbol, ...]) -> Reduc
     if sp.Tuple(*model.equations).has(*tomorrow):
         motion = reduce_problem(model, (*gridded, *model.choices)).motion
         certain = [x for x in certain if not motion[dated(x, -1)].has(*tomorrow)]
-    # Of several controls, one that enters linearly is the best to solve for: consumption rather than labour.
-    gaps = [slack(relation) for relation in (*model.equations, *model.inequalities)] if len(model.choices) > 1 else []
-    awkward = [x for x in model.choices if not all(gap.diff(x).is_number for gap in gaps)]
-    problem = reduce_problem(model, (*gridded, *certain, *awkward))
+    problem = reduce_problem(model, (*gridded, *certain))
     if determined := [x for x in gridded if x not in problem.controls]:
         raise InputError(f"{determined[0]} is determined by the equations, so leave it out of the grids")
     return problem

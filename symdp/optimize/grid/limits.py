@@ -8,8 +8,10 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
-from symdp.model.domain import slack
+from symdp.model.domain import implied_bounds, slack
+from symdp.model.problems import OptimizationModel
 from symdp.model.reduced import ReducedProblem
+from symdp.notation.domains import bounds_of
 from symdp.numeric.grid.problem import Grid, Limit, StaticControl
 from symdp.optimize.grid.shocks import Uncertainty, exact
 
@@ -19,14 +21,16 @@ _EQUAL = sp.Rational(1, 10**8)
 def limits_of(problem: ReducedProblem, states: Grid, uncertainty: Uncertainty) -> list[Limit]:
     """The constraints in every outcome, the equations that were hard to invert, and the fences of the grids."""
     assumed = {slack(relation) for relation in problem.model.assumptions}
+    false = _within_pieces(problem.model)
     limits = [
         Limit(gap, c.strict and (c.stated or slack(c.source) in assumed))
         for c in problem.constraints
+        if c.stated or c.source not in false
         # Tomorrow's value rules out a next state where the problem is undefined, unless the grid's edge hides it.
         if not c.inherited or (uncertainty.is_random(c.slack) and c.slack.has(*problem.controls))
         for gap in uncertainty.in_every_outcome(c.slack)
     ]
-    limits += [*_poles(problem, uncertainty), *_true_roots(problem, uncertainty)]
+    limits += [*_poles(uncertainty.expected(problem.reward)), *_true_roots(problem, uncertainty)]
     for state, points in states.axes.items():
         law = problem.motion[state]
         if law.has(*problem.controls) and uncertainty.at_mean(law) not in problem.controls:
@@ -35,13 +39,19 @@ def limits_of(problem: ReducedProblem, states: Grid, uncertainty: Uncertainty) -
     return list(dict.fromkeys(limits))
 
 
-def _poles(problem: ReducedProblem, uncertainty: Uncertainty) -> Iterator[Limit]:
-    """A utility such as -1/c is meant for c > 0, unless a constraint on c alone says otherwise."""
-    model, outputs = problem.model, dict(problem.outputs)
-    for power in sp.ordered(model.reward.atoms(sp.Pow)):
-        bounded = any(relation.free_symbols == {power.base} for relation in model.inequalities)
-        if power.base in outputs and power.exp.is_negative and not bounded:
-            yield from map(Limit, uncertainty.in_every_outcome(outputs[power.base]))
+def _within_pieces(model: OptimizationModel) -> set[sp.Basic]:
+    """The bounds that only one piece of a Piecewise needs. They do not limit the choice."""
+    formulas = (model.reward, *model.equations, *model.inequalities)
+    pieces = sp.Tuple(*sp.Tuple(*formulas).atoms(sp.Piecewise))
+    return set(implied_bounds(pieces)) - set(bounds_of(formulas, model.domain)) if pieces else set()
+
+
+def _poles(reward: sp.Expr) -> Iterator[Limit]:
+    """A utility such as -1/(k^alpha - k') is meant for a positive base. Beyond the pole it would be bliss."""
+    for term in sp.Add.make_args(reward):
+        coefficient, power = term.as_coeff_Mul()
+        if coefficient < 0 and power.is_Pow and power.exp.is_negative:
+            yield Limit(power.base)
 
 
 def _true_roots(problem: ReducedProblem, uncertainty: Uncertainty) -> Iterator[Limit]:

@@ -134,11 +134,11 @@ def _terminal(model: BellmanModel) -> sp.Expr:
 
 
 def _notes(problem: GridProblem, reduced: ReducedProblem, uncertainty: Uncertainty) -> list[Sentence]:
-    notes = []
+    notes, points = [], problem.states.axes | problem.choices.axes
     for state, law in zip(problem.states.axes, problem.laws, strict=True):
         if planned(state) in problem.choices.axes:
             notes.append(say("What {} would be at the mean of the shocks is chosen on the grid.", dated(state, 1)))
-        if law != dated(state, 1) or not np.array_equal(problem.choices.axes[law], problem.states.axes[state]):
+        if not np.array_equal(points.get(law, ()), points[state]):
             notes.append(between_points(state))
     for name, formula in reduced.outputs:
         if name in problem.outputs and uncertainty.is_random(formula):

@@ -18,7 +18,7 @@ from symdp.model.dates import dated
 from symdp.model.derivation import Sentence, say
 from symdp.model.functions import Expectation
 from symdp.model.reduced import ReducedProblem
-from symdp.model.shocks import Exponential, Finite, Law, LogNormal, Markov, Normal
+from symdp.model.shocks import Exponential, Finite, Law, LogNormal, Markov, Moments, Normal
 from symdp.numeric.functions import numpy_function
 from symdp.numeric.grid.chains import interpolated_chain, nearest_point_weights, rouwenhorst
 from symdp.numeric.grid.problem import Array, Grid, Shocks
@@ -151,6 +151,8 @@ class Uncertainty:
             )
         rule = _RULES.get(type(law), "Gauss-Legendre")
         self.notes.append(say(f"{{}} is replaced by {count} {rule} nodes.", symbol))
+        if isinstance(law, Moments):
+            self.notes.append(say("Its distribution is taken to be uniform."))
         points, weights = quadrature(law, count)
         return _Process(points, weights[None])
 

@@ -43,6 +43,30 @@ def test_negative_consumption_is_no_bargain_under_an_integer_power():
     assert np.array_equal(saving["a'"], policy)
 
 
+def test_nor_is_it_when_consumption_has_no_name():
+    points = linspace(0.05, 2, 40)
+    named, bare = growth("c + k' = k^0.3", "-1/c"), growth((), "-1/(k^0.3 - k')", "k'")
+    assert np.array_equal(bare.on_grid({"k": points})["k'"], named.on_grid({"k": points})["k'"])
+
+
+def test_a_root_in_one_piece_of_the_reward_bounds_nothing():
+    costly_rise = growth((), "-(k' - 1)^2 - Piecewise((sqrt(k' - k), k' > k), (0, True))/10", "k'")
+    assert costly_rise.on_grid({"k": linspace(0, 2, 5)})["k'"].tolist() == [1] * 5
+
+
+def test_a_second_order_state():
+    points = np.arange(-3.0, 4)
+    result = growth("-3 <= x'' <= 3", "-(x'' + x)^2", "x''").on_grid({"x": points, "x'": points})
+    assert np.array_equal(result["x''"], -points[:, None].repeat(7, axis=1))
+
+
+def test_two_controls_that_the_next_state_determines():
+    points = linspace(0.1, 1, 451)
+    result = growth("c = h n, h' = h/2 + (1 - n)/2, 0 <= n <= 1", choose="c, n").on_grid({"h": points})
+    steady = result.simulate(200, {"h": 0.5})
+    assert steady["h"][-1] == approx(0.45 / (0.55 + 0.45), abs=0.01)  # (1 - 0.45)/n = 0.45/h, and h + n = 1
+
+
 def test_a_false_root_of_the_law_of_motion_is_not_a_choice():
     result = growth("k' = k/2 + sqrt(i), k' >= 0", "-k - i", "i").on_grid({"k": [0, 1, 2, 4, 8]})
     assert result["k'"].tolist() == [0, 1, 1, 2, 4]
