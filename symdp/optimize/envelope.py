@@ -6,18 +6,18 @@ a period later too and so removes V_i(x'). That may free another envelope condit
 be freed, one moment keeps a name: it is the multiplier on a law of motion.
 """
 
+import functools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import sympy as sp
 
 from symdp.model.dates import dated, split_date, t
 from symdp.model.derivation import Derivation, Sentence, equal, say
 from symdp.model.functions import Expectation, partial
+from symdp.optimize.balance import Condition, as_equation
 from symdp.optimize.margins import (
     Form,
     awkwardness,
-    balanced,
     combine,
     eliminate,
     neat,
@@ -29,18 +29,6 @@ from symdp.optimize.margins import (
     total,
 )
 from symdp.optimize.period import Period
-
-
-@dataclass(frozen=True)
-class Condition:
-    """`now + later = 0`. `later` is what the choice does to the stock that it chiefly trades against."""
-
-    now: Form
-    later: Form
-
-    @property
-    def equation(self) -> sp.Eq:
-        return balanced(total(self.now), -total(self.later))
 
 
 class Margins:
@@ -95,15 +83,14 @@ class Margins:
             values[moment] = combine(((sp.S.One, self.weighted({value: sp.S.One}, x)) for x in parts), self.domain)
         return replaced(form, values, self.domain)
 
-    def with_values(self, form: Form, later: Mapping[sp.Symbol, Form]) -> Form:
-        """The form with formulas for some of tomorrow's marginal values."""
+    def with_values(self, form: Form, later: Mapping[sp.Symbol, Form], termwise: bool = False) -> Form:
+        """The form with formulas for some of tomorrow's marginal values, each under one expectation or `termwise`."""
         values = {}
         for moment in self.moments(form):
             if (formula := later.get(self.stock_of(moment))) is not None:
-                open_part = {key: formula[key] for key in self.moments(formula)}
-                closed = term(total({k: c for k, c in formula.items() if k not in open_part}), self.period.varies)
-                parts = (self.weighted(part, self.return_of(moment)) for part in (open_part, closed))
-                values[moment] = combine(((sp.S.One, part) for part in parts), self.domain)
+                if self.period.model.shocks and not termwise:
+                    formula = term(total(formula, self.domain), self.period.varies)
+                values[moment] = self.weighted(formula, self.return_of(moment))
         return replaced(form, values, self.domain)
 
     def split(self, form: Form) -> Condition:
@@ -112,6 +99,9 @@ class Margins:
         chief = min(moments, key=lambda moment: split_date(self.stock_of(moment))[1] < 0, default=None)
         later = {key: form[key] for key in moments if self.stock_of(key) == self.stock_of(chief)}
         return Condition({key: c for key, c in form.items() if key not in later}, later)
+
+    def equation(self, form: Form) -> sp.Eq:
+        return as_equation(self.period, self.split(form))
 
     def separated(self, forms: Sequence[Form]) -> list[Form]:
         """First-order conditions in which no two have the same chief moment, so that static ones show as such."""
@@ -142,10 +132,11 @@ class Elimination:
         self.conditions = [margins.split(form) for form in forms]
         self.envelopes = {stock: margins.derivative(stock) for stock in self.period.stocks}
         self.values: dict[sp.Symbol, Form] = {}
+        self.has_extra_leads = False
         self.named: dict[sp.Expr, Form] = {}
         if self.envelopes:
             words = "By the envelope theorem the choices can be held fixed in differentiating by the state."
-            lines = (equal(margins.today[stock], total(form)) for stock, form in self.envelopes.items())
+            lines = (equal(margins.today[stock], total(form, self.domain)) for stock, form in self.envelopes.items())
             log.add("Envelope condition" + "s" * (len(self.envelopes) > 1), words, *lines)
         while self.envelopes:
             found = self._explicit() or self._by_first_order() or self._by_leads()
@@ -160,16 +151,13 @@ class Elimination:
     def _reduced(self) -> dict[sp.Symbol, Form]:
         """The envelope conditions, less the moments that the first-order conditions give."""
         margins = self.margins
-        forms = [margins.expanded(self._whole(condition)) for condition in self.conditions]
+        forms = [margins.expanded(condition.whole(self.domain)) for condition in self.conditions]
         solved: dict[sp.Expr, Form] = dict(self.named)
         for form in forms:
             form = replaced(form, solved, self.domain)
             step, _ = eliminate([form], lambda key: None if margins.stock_of(key) is None else 0, self.domain)
             solved = {moment: replaced(value, step, self.domain) for moment, value in solved.items()} | step
         return {x: replaced(margins.expanded(form), solved, self.domain) for x, form in self.envelopes.items()}
-
-    def _whole(self, condition: Condition) -> Form:
-        return combine([(sp.S.One, condition.now), (sp.S.One, condition.later)], self.domain)
 
     def _by_first_order(self) -> dict[sp.Symbol, Form]:
         found = {stock: form for stock, form in self._reduced().items() if not self.margins.moments(form)}
@@ -179,7 +167,7 @@ class Elimination:
     def _by_leads(self) -> dict[sp.Symbol, Form]:
         """One marginal value in terms of the others, if the laws of motion are linear. It costs one more lead."""
         margins, reduced = self.margins, self._reduced()
-        forms = [*reduced.values(), *map(self._whole, self.conditions)]
+        forms = [*reduced.values(), *(condition.whole(self.domain) for condition in self.conditions)]
         weights = [form[key] * margins.return_of(key) for form in forms for key in margins.moments(form)]
         if self.named or any(weight.has(t) or self.period.varies(weight) for weight in weights):
             return {}
@@ -189,6 +177,7 @@ class Elimination:
         for row in static[:1]:
             stock = min((x for x in reduced if margins.today[x] in row), key=self.period.reward.has)
             found[stock] = solved_for(margins.today[stock], row, self.domain)
+            self.has_extra_leads = True
         self._record(found, "Combine the envelope and first-order conditions so that tomorrow's value cancels.")
         return found
 
@@ -196,24 +185,23 @@ class Elimination:
         if found:
             if len(self.conditions) == 1:
                 words = words.replace("first-order conditions to", "first-order condition to")
-            lines = (equal(self.margins.today[stock], total(form)) for stock, form in found.items())
+            lines = (equal(self.margins.today[stock], total(form, self.domain)) for stock, form in found.items())
             self.log.add("Marginal value", words, *lines)
 
     def _step_forward(self, found: Mapping[sp.Symbol, Form]) -> None:
         margins, ahead = self.margins, self.period.ahead
         later = {stock: {ahead(key): ahead(c) for key, c in form.items()} for stock, form in found.items()}
         words = "The same holds tomorrow."
-        if any(total(form).has(Expectation) for form in found.values()):
+        if any(total(form, self.domain).has(Expectation) for form in found.values()):
             words += " Tomorrow's expectation is left out, since today's will absorb it."
-        lines = (equal(margins.tomorrow[stock], total(form)) for stock, form in later.items())
+        lines = (equal(margins.tomorrow[stock], total(form, self.domain)) for stock, form in later.items())
         self.log.add("One period forward", words, *lines)
         known = {margins.today[stock]: form for stock, form in found.items()}
         self.values = {stock: replaced(form, known, self.domain) for stock, form in self.values.items()} | dict(found)
-        self.envelopes = {x: margins.with_values(f, later) for x, f in self.envelopes.items() if x not in found}
+        put = functools.partial(margins.with_values, later=later, termwise=self.has_extra_leads)
+        self.envelopes = {stock: put(form) for stock, form in self.envelopes.items() if stock not in found}
         self.named = {moment: form for moment, form in self.named.items() if margins.stock_of(moment) not in found}
-        self.conditions = [
-            Condition(margins.with_values(c.now, later), margins.with_values(c.later, later)) for c in self.conditions
-        ]
+        self.conditions = [Condition(put(condition.now), put(condition.later)) for condition in self.conditions]
 
     def _name_multiplier(self) -> None:
         """Give a name to one moment that the first-order conditions leave open, by preference of a valued stock."""
@@ -233,12 +221,14 @@ class Elimination:
         self.conditions = [self._with_name(condition, name) for condition in self.conditions]
         self.conditions.append(Condition({multiplier: sp.S.One}, {moment: -discount}))
         words = "The first-order conditions do not give every marginal value, so the shadow price of {} keeps a name."
-        self.log.add("Shadow price", say(words, dated(margins.stock_of(moment), 1)), self.conditions[-1].equation)
+        self.log.add(
+            "Shadow price", say(words, dated(margins.stock_of(moment), 1)), as_equation(period, self.conditions[-1])
+        )
 
     def _with_name(self, condition: Condition, name: Mapping[sp.Expr, Form]) -> Condition:
         if not any(moment in condition.now or moment in condition.later for moment in name):
             return condition
-        return self.margins.split(replaced(self._whole(condition), name, self.domain))
+        return self.margins.split(replaced(condition.whole(self.domain), name, self.domain))
 
 
 def _marginal_value(period: Period, stock: sp.Symbol) -> sp.Expr:

@@ -15,19 +15,19 @@ from dataclasses import replace
 import sympy as sp
 
 from symdp.algebra.signs import is_nonzero
-from symdp.algebra.tidy import size
 from symdp.algebra.zero import is_zero
 from symdp.errors import IllPosedError
 from symdp.model.dates import Time, shift, split_date
-from symdp.model.derivation import Chain, Derivation, Math, say
+from symdp.model.derivation import Derivation, say
 from symdp.model.domain import Domain, is_strict
 from symdp.model.problems import BellmanModel, SystemModel
 from symdp.model.solution import Solution
 from symdp.model.traversal import map_expressions
 from symdp.notation.writer import write
-from symdp.optimize.envelope import Condition, Elimination, Margins, in_words
+from symdp.optimize.balance import as_equation, as_inequality, cancelled, collected, static_equation
+from symdp.optimize.envelope import Elimination, Margins, in_words
 from symdp.optimize.horizon_end import terminal_conditions, transversality
-from symdp.optimize.margins import Form, balanced, gains_and_costs, is_negated, neat, product, shared_factor, total
+from symdp.optimize.margins import Form
 from symdp.optimize.period import Period
 from symdp.optimize.slackness import Bound, Standing, bounds_of
 
@@ -39,14 +39,15 @@ def euler_system(model: BellmanModel) -> SystemModel:
     period.domain = period.domain.with_(*(b.strictly for b in bounds if b.standing is not Standing.OPEN))
     limits = _multipliers(period, bounds, log)
     margins = Margins(period, {multiplier: bound.slack for multiplier, bound in limits.items()})
-    forms = _first_order(margins, log)
-    static = [_static(period, form) for form in forms if not margins.moments(form)]
+    forms, stakes = _first_order(margins, log)
+    static = [static_equation(period, form) for form in forms if not margins.moments(form)]
     if static:
         words = "Tomorrow's value drops out of a trade-off within the period."
         log.add("Static condition" + "s" * (len(static) > 1), words, *static)
     dynamic = [form for form in forms if margins.moments(form)]
     elimination = Elimination(margins, dynamic, log)
-    equations = [_textbook(period, condition) for condition in elimination.conditions]
+    tidied = collected if elimination.has_extra_leads else cancelled
+    equations = [as_equation(period, tidied(period, condition)) for condition in elimination.conditions]
     if equations:
         words = "Put that into the first-order condition" + "s" * (len(equations) > 1) + "."
         log.add("Euler equation" + "s" * (len(equations) > 1), words, *equations)
@@ -65,8 +66,8 @@ def euler_system(model: BellmanModel) -> SystemModel:
         given=model.given,
         shocks=model.shocks,
         functions=model.functions,
-        assumptions=(*model.assumptions, *interior, *signs),
-        domain=_domain(period, bounds, signs),
+        assumptions=(*model.assumptions, *interior, *stakes, *signs),
+        domain=_domain(period, bounds, (*stakes, *signs)),
         decimals=model.decimals,
         states=model.states,
         origin=model,
@@ -96,7 +97,7 @@ def _multipliers(period: Period, bounds: Sequence[Bound], log: Derivation) -> di
     """A multiplier for each bound that can bind, and the reason why each other one needs none."""
     early = " before the last decision" * (period.model.periods is not None)
     reasons = {
-        Standing.SLACK: ("With equality in ", " a logarithm or a power would leave its domain, so there is slack."),
+        Standing.SLACK: ("The arguments of logarithms and powers are positive, so there is slack in ", "."),
         Standing.SLACK_UNTIL_THE_END: ("Equality in ", f" would leave no admissible choice tomorrow, so there is slack{early}."),
         Standing.INTERIOR: ("What follows is for interior choices, with slack in ", "."),
     }  # fmt: skip
@@ -119,64 +120,38 @@ def _multipliers(period: Period, bounds: Sequence[Bound], log: Derivation) -> di
     return limits
 
 
-def _first_order(margins: Margins, log: Derivation) -> list[Form]:
+def _first_order(margins: Margins, log: Derivation) -> tuple[list[Form], list[sp.Basic]]:
+    """The first-order conditions, and the stakes that they take to be nonzero."""
     period = margins.period
-    forms = [margins.derivative(choice) for choice in period.choices]
+    forms = {choice: margins.derivative(choice) for choice in period.choices}
     if forms:
         text = in_words("Set the derivative by ", period.choices, " to zero.")
         if dependent := [x for x in period.unknowns if x in period.responses]:
             first = in_words("Let the constraints determine ", dependent, ". ")
             text = say(first.words + text.words, *first.math, *text.math)
-        lines = (margins.split(form).equation if margins.moments(form) else _sides(form) for form in forms)
-        log.add("First-order condition" + "s" * (len(forms) > 1), text, *lines)
-    return margins.separated(forms)
-
-
-def _sides(form: Form) -> sp.Eq:
-    return gains_and_costs(product(coefficient, key) for key, coefficient in form.items())
-
-
-def _static(period: Period, form: Form) -> sp.Eq:
-    """Between two marginal rewards, their marginal rate of substitution equals a relative price."""
-    if len(form) == 2 and all(period.varies(key) and not key.has(*period.multipliers) for key in form):
-        # The good that is the unit of account is the one whose marginal reward is multiplied by a price.
-        (good, weight), (unit, price) = sorted(form.items(), key=lambda pair: (period.varies(pair[1]), size(pair[1])))
-        left, right = neat(product(weight, good / unit), period.domain), -price
-        if is_negated(right):
-            left, right = -left, -right
-        if not (good.is_Add or unit.is_Add) and (is_nonzero(unit, period.domain) or period.model.functions):
-            return sp.Eq(left, right, evaluate=False)
-    return _textbook(period, Condition(form, {})) if len(form) < 2 else _sides(form)
-
-
-def _textbook(period: Period, condition: Condition) -> sp.Eq:
-    """The equation with common factors cancelled, and with no price under today's marginal reward."""
-    coefficients = [*condition.now.values(), *condition.later.values()]
-    if not coefficients:
-        return sp.Eq(0, 0, evaluate=False)
-    shared = sp.Mul.make_args(shared_factor(coefficients))
-    generic = [x for x in shared if not period.varies(x) and len(coefficients) > 1]
-    divisor = sp.Mul(*(x for x in shared if x in generic or is_nonzero(x, period.domain)))
-    divisor *= sp.gcd_list([coefficient.as_coeff_Mul()[0] for coefficient in coefficients])
-    if len(condition.now) == 1 and condition.later:
-        ((key, weight),) = condition.now.items()
-        number, rest = (weight / divisor).as_coeff_Mul()
-        divisor *= abs(number) / (sp.denom(rest) if key != 1 and not period.varies(sp.denom(rest)) else 1)
-    now, later = ({k: neat(c / divisor, period.domain) for k, c in f.items()} for f in (condition.now, condition.later))
-    return balanced(total(now), -total(later))
+        log.add("First-order condition" + "s" * (len(forms) > 1), text, *map(margins.equation, forms.values()))
+    # The condition for a portfolio share is an expected excess return times the amount invested.
+    stakes = [
+        sp.Ne(factor, 0, evaluate=False)
+        for choice, form in forms.items()
+        if len(form) == 1 and margins.moments(form) and margins.return_of(*form).is_Add
+        for factor in sp.Mul.make_args(*form.values())
+        if period.varies(factor) and not factor.has(choice) and not is_nonzero(factor, period.domain)
+    ]
+    if stakes:
+        log.add("Amount at stake", in_words("Suppose that ", stakes, ", since otherwise the choice does not matter."))
+        period.domain = period.domain.with_(*stakes)
+    return margins.separated(list(forms.values())), stakes
 
 
 def _require_variables(period: Period, equations: Sequence[sp.Eq]) -> None:
     for equation in equations:
         if not period.varies(equation):
-            verdict = (
-                "always holds, so"
-                if is_zero(equation.lhs - equation.rhs, period.domain)
-                else "holds no variable. If it fails there is no optimum, and if it holds"
-            )
+            always = is_zero(equation.lhs - equation.rhs, period.domain)
+            verdict = "always holds, so" if always else "has no variable. If it fails there is no optimum; if it holds,"
             raise IllPosedError(
                 f"the first-order condition {write(equation, period.model.decimals)} {verdict} the best choice is not "
-                "unique. The problem is linear in that choice: bound it in subject_to, or make the reward concave in it."
+                "unique. The problem is linear in a choice: bound it in subject_to, or make the reward concave in it."
             )
 
 
@@ -189,34 +164,18 @@ def _corners(
 ) -> None:
     """Show the conditions as inequalities, as textbooks state them where a bound may bind."""
     for multiplier, bound in limits.items():
-        lines = [line for equation in equations if (line := _inequality(period, equation, multiplier))]
+        lines = [line for equation in equations if (line := as_inequality(equation, multiplier, period.domain))]
         if lines and len(limits) == 1:
             words = "Without the multiplier this is an inequality, which holds with equality if {}."
             log.add("At the bound", say(words, bound.strictly), *lines)
-    assumed = [bound for bound in bounds if bound.standing is Standing.INTERIOR]
-    for bound in (bound for bound in assumed if not period.is_uncertain(bound.slack)):
-        multiplier = sp.Dummy()
-        margins = Margins(period, {multiplier: bound.slack})
-        lines = []
-        for form in map(margins.derivative, period.choices):
-            equation = margins.split(form).equation if margins.moments(form) else _sides(form)
-            lines += filter(None, [_inequality(period, equation, multiplier)])
-        if lines:
-            words = "If instead {}, and no other bound binds, the first-order condition is an inequality."
-            log.add("At the bound", say(words, sp.Eq(*bound.relation.args, evaluate=False)), *lines)
-
-
-def _inequality(period: Period, equation: sp.Eq, multiplier: sp.Symbol) -> Math | None:
-    """What is left of an equation when a nonnegative multiplier is dropped, if its coefficient has one sign."""
-    from symdp.algebra.signs import sign
-
-    gap = equation.lhs - equation.rhs
-    side = sign(gap.diff(multiplier), period.domain).side if gap.has(multiplier) else 0
-    if not side or any(split_date(s)[0] == multiplier != s for s in gap.free_symbols if not s.is_Dummy):
-        return None
-    plain = balanced(*(side.xreplace({multiplier: sp.S.Zero}) for side in equation.args))
-    turned = sp.expand(plain.lhs - plain.rhs + gap.xreplace({multiplier: sp.S.Zero})) == 0
-    return Chain(plain.args, (">=" if (side < 0) != turned else "<=",))
+    for bound in bounds:
+        if bound.standing is Standing.INTERIOR and not period.is_uncertain(bound.slack):
+            multiplier = sp.Symbol("the multiplier")
+            margins = Margins(period, {multiplier: bound.slack})
+            first_order = (margins.equation(margins.derivative(choice)) for choice in period.choices)
+            if lines := [line for x in first_order if (line := as_inequality(x, multiplier, period.domain))]:
+                words = "If instead {}, and no other bound binds, the first-order condition is an inequality."
+                log.add("At the bound", say(words, sp.Eq(*bound.relation.args, evaluate=False)), *lines)
 
 
 def _ends(

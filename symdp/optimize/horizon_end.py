@@ -11,9 +11,10 @@ import sympy as sp
 from symdp.algebra.signs import is_nonzero, is_positive
 from symdp.algebra.tidy import size
 from symdp.model.dates import At, dated, split_date, t
-from symdp.model.domain import Domain, is_inequality, slack
+from symdp.model.domain import Domain, implied_bounds, is_inequality, slack
+from symdp.optimize.balance import Condition, as_equation, cancelled
 from symdp.optimize.envelope import Margins
-from symdp.optimize.margins import Form, balanced, eliminate, product, slope, solved_for, total
+from symdp.optimize.margins import Form, eliminate, neat, product, slope, solved_for, total
 from symdp.optimize.period import Period
 from symdp.optimize.slackness import Bound, Standing
 
@@ -29,14 +30,18 @@ def vanishing(period: Period, price: sp.Expr, stock: sp.Symbol) -> sp.Eq:
         gap, limited = slack(relation), [s for s in relation.free_symbols if period.varies(s)]
         if len(limited) == 1 and split_date(limited[0])[0] == base and gap.diff(limited[0]) == 1 and not gap.has(t):
             held = gap.xreplace({limited[0]: dated(base, date)})
-    factors = [x for x in sp.Mul.make_args(product(price)) if period.varies(x) or not is_constant(x, period.domain)]
-    worth = sp.Mul(period.model.discount**t, *factors, held)
+    factors = [
+        x
+        for x in sp.Mul.make_args(product(neat(price, period.domain)))
+        if period.varies(x) or not _is_constant(x, period.domain)
+    ]
+    worth = period.model.discount**t * neat(sp.Mul(*factors, held), period.domain)
     if period.model.shocks:
         worth = FIRST_EXPECTATION(period.ahead(worth, 0))
     return sp.Eq(sp.Limit(worth, t, sp.oo), 0, evaluate=False)
 
 
-def is_constant(factor: sp.Expr, domain: Domain) -> bool:
+def _is_constant(factor: sp.Expr, domain: Domain) -> bool:
     """Whether a factor without variables can be divided out at every date."""
     return not factor.has(t) and is_nonzero(factor, domain)
 
@@ -45,13 +50,13 @@ def transversality(margins: Margins, forms: Sequence[Form], values: Mapping[sp.S
     """For each stock, the shorter of two equal limits: that of V_i(x) x_i, or that of today's price of x_i'."""
     period = margins.period
     for stock in period.stocks:
-        if not values[stock] or split_date(stock)[1] < 0:
+        if not values[stock]:
             continue
-        options = [vanishing(period, total(values[stock]), stock)]
+        options = [vanishing(period, total(values[stock], period.domain), stock)]
         for form in forms:
             moments = margins.moments(form)
             if len(form) > 1 and [(margins.stock_of(m), margins.return_of(m)) for m in moments] == [(stock, 1)]:
-                price = total(solved_for(moments[0], form, period.domain))
+                price = total(solved_for(moments[0], form, period.domain), period.domain)
                 options += [vanishing(period, price, dated(stock, 1))] * (dated(stock, 1) not in period.random)
         yield min(options, key=lambda condition: size(condition.lhs.args[0]))
 
@@ -77,7 +82,10 @@ def terminal_conditions(margins: Margins, bounds: Sequence[Bound]) -> list[sp.Ba
     """The last decision's conditions, with the multipliers that only it needs solved out."""
     period, domain = margins.period, margins.domain
     relations = [*end_limits(period), *(b.relation for b in bounds if b.standing is Standing.SLACK_UNTIL_THE_END)]
-    limits = {sp.Dummy(): relation for relation in relations}
+    valued = domain.without(period.unknowns).with_(
+        *implied_bounds(period.ahead(period.model.terminal), domain.integers)
+    )
+    limits = {sp.Dummy(): relation for relation in relations if not is_positive(slack(relation), valued)}
     last = Margins(period, {**margins.limits, **{name: slack(relation) for name, relation in limits.items()}})
     scrap = {stock: {sp.S.One: value} if value != 0 else {} for stock, value in terminal_slopes(period).items()}
     forms = last.separated([last.derivative(choice) for choice in period.choices])
@@ -89,10 +97,10 @@ def terminal_conditions(margins: Margins, bounds: Sequence[Bound]) -> list[sp.Ba
         return int(is_inequality(limits[key])) if key in limits else None
 
     prices, others = eliminate(forms, rank, domain)
-    conditions = [balanced(total(form), sp.S.Zero) for form in others if form]
+    conditions = [as_equation(period, cancelled(period, Condition(form, {}))) for form in others if form]
     for name, price in prices.items():
         if is_inequality(limits[name]) and not price.keys() & limits.keys():
-            conditions += complementary(total(price), limits[name], domain)
+            conditions += complementary(total(price, domain), limits[name], domain)
     return [period.at_date(condition, period.model.periods - 1) for condition in conditions]
 
 

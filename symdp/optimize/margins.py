@@ -5,12 +5,12 @@ whole, as the keys of a form, and only their coefficients are ever simplified. E
 u'(c) (f'(k) + 1 - delta) as it is, and never multiplies it out.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 
 import sympy as sp
 
-from symdp.algebra.signs import is_nonzero
+from symdp.algebra.signs import is_negative, is_nonzero
 from symdp.algebra.tidy import size, tidy
 from symdp.algebra.zero import is_zero
 from symdp.model.domain import Domain
@@ -67,12 +67,18 @@ def term(expression: sp.Expr, moving: Callable[[sp.Expr], bool]) -> Form:
     """An expression as a form with one key, which takes the factors that are `moving`."""
     if expression == 0:
         return {}
-    number, expression = expression.as_content_primitive(clear=False) if expression.is_Add else (sp.S.One, expression)
-    if expression.is_Add and is_negated(expression):
-        number, expression = -number, -expression
-    factors = sp.Mul.make_args(product(expression))
+    factors = [y for x in sp.Mul.make_args(product(expression)) for y in _without_content(x)]
     key = sp.Mul(*filter(moving, factors))
-    return {key: product(number, *(factor for factor in factors if not moving(factor)))}
+    return {key: product(*(factor for factor in factors if not moving(factor)))}
+
+
+def _without_content(factor: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """2 x + 2 y as 2 and x + y, and -x - y as -1 and x + y."""
+    if not factor.is_Add:
+        return sp.S.One, factor
+    content = sp.gcd_list([abs(part.as_coeff_Mul()[0]) for part in factor.args])
+    number = (content if content.is_Integer else sp.S.One) * (-1 if is_negated(factor) else 1)
+    return number, factor / number
 
 
 def combine(parts: Iterable[tuple[sp.Expr, Form]], domain: Domain) -> Form:
@@ -118,31 +124,26 @@ def awkwardness(divisor: sp.Expr, domain: Domain) -> tuple[bool, float]:
     return not is_nonzero(divisor, domain), size(-divisor if is_negated(divisor) else divisor)
 
 
-def total(form: Form) -> sp.Expr:
+def total(form: Form, domain: Domain) -> sp.Expr:
     """The form as an expression, with the factors that all its coefficients share taken out."""
     common = shared_factor(list(form.values())) if len(form) > 1 else sp.S.One
-    return product(common, sp.Add(*(_joined(product(c / common, key)) for key, c in form.items())))
+    terms = (_joined(product(*_turned(c / common, domain), key)) for key, c in form.items())
+    return product(common, sp.Add(*terms))
+
+
+def _turned(coefficient: sp.Expr, domain: Domain) -> Iterator[sp.Expr]:
+    """The factors of a coefficient, with delta - 1 as -1 and 1 - delta."""
+    for factor in sp.Mul.make_args(coefficient):
+        number, rest = _without_content(factor)
+        yield from (-number, -rest) if rest.is_Add and is_negative(rest, domain) else (number, rest)
 
 
 def shared_factor(expressions: Sequence[sp.Expr]) -> sp.Expr:
-    """The factors, other than numbers, that are written in every expression."""
-    first, *others = (sp.Mul.make_args(expression) for expression in expressions)
-    return sp.Mul(*(x for x in first if not x.is_Number and all(x in factors for factors in others)))
+    """The factors, other than numbers, that are written in every expression, each at its lowest whole power."""
+    first, *others = (dict(map(_whole_power, sp.Mul.make_args(expression))) for expression in expressions)
+    powers = {base: [n, *(other.get(base, 0) for other in others)] for base, n in first.items() if not base.is_Number}
+    return sp.Mul(*(base ** min(n, key=abs) for base, n in powers.items() if min(n) > 0 or max(n) < 0))
 
 
-def balanced(left: sp.Expr, right: sp.Expr) -> sp.Eq:
-    """The equation `left = right`, turned so that neither side opens with a minus sign."""
-    if left == 0:
-        left, right = right, left
-    if is_negated(left) or (is_negated(right) and left.is_Add and any(map(is_negated, left.args))):
-        left, right = -left, -right
-    if is_negated(right):
-        left, right = left - right, sp.S.Zero
-    return sp.Eq(left, right, evaluate=False)
-
-
-def gains_and_costs(terms: Iterable[sp.Expr]) -> sp.Eq:
-    """A vanishing sum, with the terms that have a minus sign moved to the right."""
-    parts = [part for part in terms if part != 0]
-    gains, costs = [x for x in parts if not is_negated(x)], [-x for x in parts if is_negated(x)]
-    return balanced(sp.Add(*gains), sp.Add(*costs))
+def _whole_power(factor: sp.Expr) -> tuple[sp.Expr, int]:
+    return (factor.base, int(factor.exp)) if factor.is_Pow and factor.exp.is_Integer else (factor, 1)

@@ -100,11 +100,14 @@ class Period:
     def _names(self) -> tuple[sp.Symbol, ...]:
         return (*self.model.variables, *self.multipliers)
 
+    def looks_ahead(self, expression: sp.Expr) -> bool:
+        """Whether the expression holds anything that is settled after today's choice."""
+        known = [x for x in (*self.model.states, *self.unknowns) if x not in self.random]
+        return any(split_date(s)[1] > 0 and s not in known for s in expression.free_symbols if self.varies(s))
+
     def is_uncertain(self, expression: sp.Expr) -> bool:
         """Whether the expression is not known when today's choice is made."""
-        known = [x for x in (*self.model.states, *self.unknowns) if x not in self.random]
-        dates = (split_date(s) for s in _outside_expectations(expression).free_symbols if self.varies(s))
-        return bool(self.model.shocks) and any(date > 0 and dated(x, date) not in known for x, date in dates)
+        return bool(self.model.shocks) and self.looks_ahead(_outside_expectations(expression))
 
     def expected(self, expression: sp.Expr) -> sp.Expr:
         """Today's expectation, with only its constant factors taken outside."""

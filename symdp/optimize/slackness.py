@@ -16,7 +16,7 @@ from symdp.algebra.signs import decide, is_nonzero, is_positive
 from symdp.model.dates import shift, split_date, t
 from symdp.model.domain import Domain, slack
 from symdp.model.functions import differentiate
-from symdp.model.reduced import Constraint
+from symdp.model.reduced import Constraint, ReducedProblem
 from symdp.model.traversal import map_expressions
 from symdp.optimize.period import Period
 
@@ -62,22 +62,35 @@ def bounds_of(period: Period) -> list[Bound]:
     strict = [c for c in problem.constraints if c.strict]
     interior = [c for c in weak if _is_left_to_inada(period, slack(c.source))]
     today = [c.relation for c in strict if not c.inherited]
-    tomorrow = [*(c.relation for c in (*strict, *weak)), *(_strictly(c.relation) for c in interior)]
+    tomorrow = [c.relation for c in (*strict, *weak)]
+    quantities = [
+        *(_strictly(c.relation) for c in interior),
+        *(sp.Gt(x, 0, evaluate=False) for x in abstract_quantities(problem)),
+    ]
 
     def standing(constraint: Constraint) -> Standing:
         if _is_excluded(period, constraint, today):
             return Standing.SLACK
-        inherited = [c.relation for c in strict]
-        if _is_excluded(period, constraint, inherited):
+        if _is_excluded(period, constraint, [c.relation for c in strict]):
             return Standing.SLACK_UNTIL_THE_END
         if constraint in interior:
             return Standing.INTERIOR
         if _is_dead_end(period, constraint, tomorrow):
             return Standing.SLACK_UNTIL_THE_END
+        if quantities and _is_dead_end(period, constraint, [*tomorrow, *quantities]):
+            return Standing.INTERIOR
         # A limit that must hold in every outcome would need a multiplier for each.
         return Standing.INTERIOR if period.is_uncertain(period.written_out(slack(constraint.source))) else Standing.OPEN
 
     return [Bound(period.written_out(c.source), standing(c)) for c in weak]
+
+
+def abstract_quantities(problem: ReducedProblem) -> list[sp.Expr]:
+    """The variables that are arguments of an abstract utility or technology, in terms of the controls."""
+    model = problem.model
+    calls = sp.ordered(sp.Tuple(model.reward, *model.equations, *problem.binding).atoms(AppliedUndef))
+    arguments = dict.fromkeys(x for call in calls for x in call.args if x.is_Symbol and model.is_variable(x))
+    return [x.xreplace(dict(problem.outputs)) for x in arguments]
 
 
 def _is_left_to_inada(period: Period, gap: sp.Expr) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from symdp.problems.contraction import Contraction, contraction_report
 from symdp.problems.equations import DifferenceEquation
 from symdp.problems.grid import OnGrid
 from symdp.problems.horizon import HorizonResult
@@ -152,3 +153,13 @@ class Bellman(Problem["BellmanModel"], OnGrid):
         from symdp.optimize.lagrangian import kuhn_tucker
 
         return self._solved(lambda: kuhn_tucker(self._model), time_limit)
+
+    def contraction(self, tolerance: float = 1e-6, *, time_limit: float | None = DEFAULT_TIME_LIMIT) -> Contraction:
+        """Blackwell's conditions, the modulus, whether the reward is bounded, and the iterations `tolerance` needs.
+
+        >>> growth = Bellman(maximize="ln(c)", choose="c", subject_to="c + k' = 2 sqrt(k)", discount="beta")
+        >>> report = growth.contraction()
+        >>> report.modulus, report.maximal_stock, report.bounded
+        (beta, {'k': 4}, False)
+        """
+        return within(time_limit, lambda: contraction_report(self._model, tolerance))
