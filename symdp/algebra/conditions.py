@@ -15,9 +15,17 @@ from symdp.model.domain import Domain, implied_bounds, is_inequality, is_strict,
 def needs(formulas: Iterable[sp.Expr], domain: Domain) -> list[sp.Basic]:
     """What the formulas need, beyond the domain, to be real and finite. Inner expressions come first."""
     formulas = sp.Tuple(*formulas)
-    bounds = sorted(implied_bounds(formulas, domain.integers), key=size)
     divisors = sp.ordered({p.base for p in formulas.atoms(sp.Pow) if p.exp.is_Integer and p.exp < 0})
-    return essential([*bounds, *(sp.Ne(divisor, 0, evaluate=False) for divisor in divisors)], domain)
+    return essential([*real_if(formulas, domain), *(sp.Ne(divisor, 0, evaluate=False) for divisor in divisors)], domain)
+
+
+def real_if(formulas: sp.Basic, domain: Domain) -> list[sp.Basic]:
+    """The bounds that logarithms and powers imply, inner ones first, but for a square root that can only touch zero."""
+    harmless = {p.base for p in formulas.atoms(sp.Pow) if p.exp is sp.S.Half and sign(p.base, domain).side > 0}
+    harmless -= {p.base for p in formulas.atoms(sp.Pow) if p.exp is not sp.S.Half} | {
+        x.args[0] for x in formulas.atoms(sp.log)
+    }
+    return sorted((b for b in implied_bounds(formulas, domain.integers) if b.lhs not in harmless), key=size)
 
 
 def essential(conditions: Iterable[sp.Basic], domain: Domain) -> list[sp.Basic]:
@@ -56,6 +64,18 @@ def tidy_condition(condition: sp.Basic, domain: Domain) -> sp.Basic:
     factors = [f for f, power in _factors(slack(condition), domain)[1] if power > 0 and not is_nonzero(f, domain)]
     relations = (condition.func(*_sides(f if f.as_coeff_Add()[0] <= 0 else -f, domain)) for f in factors)
     return (sp.And if isinstance(condition, sp.Ne) else sp.Or)(*relations)
+
+
+def bound_on(variables: Iterable[sp.Symbol], relation: sp.Basic, domain: Domain) -> sp.Basic:
+    """An inequality solved for the first of the variables that it is linear in, where that can be done."""
+    variables = list(variables)
+    for variable in variables if is_inequality(relation) else ():
+        slope = factored(slack(relation).diff(variable))
+        if not slope.has(*variables) and slope != 0 and len(side := sign(slope, domain)) == 1:
+            limit = tidy(-slack(relation).xreplace({variable: sp.S.Zero}) / slope, domain, variables)
+            above = (sp.Gt if is_strict(relation) else sp.Ge)(variable, limit)
+            return above if side.side > 0 else above.reversed.func(variable, limit)
+    return relation
 
 
 def _factors(expression: sp.Expr, domain: Domain) -> tuple[sp.Rational, list[tuple[sp.Expr, int]]]:

@@ -3,10 +3,13 @@
 Sums and products then need no greatest common divisors, which is where general-purpose simplification spends its time.
 """
 
+import math
 from collections import Counter
 from dataclasses import dataclass
+from functools import lru_cache
 
 import sympy as sp
+from sympy.polys.factortools import dup_irreducible_p
 from sympy.polys.rings import PolyElement
 
 _MOST_TERMS_FACTORED = 300
@@ -70,7 +73,7 @@ class Fraction:
 
 
 def split_content(polynomial: PolyElement) -> tuple[object, Counter[PolyElement]]:
-    """A number, the generators that divide every term, and a rest with coprime whole coefficients, the first positive."""
+    """A number, the generators that divide every term, and a primitive rest with a positive first term."""
     ring = polynomial.ring
     lowest = tuple(map(min, zip(*polynomial, strict=True)))
     constant, rest = polynomial.quo_term((lowest, ring.domain.one)).primitive()
@@ -86,17 +89,39 @@ def factor_polynomial(polynomial: PolyElement) -> tuple[sp.QQ, Counter[PolyEleme
     """Irreducible factors. A polynomial too large to factor quickly is left whole."""
     constant, factors = split_content(polynomial)
     rest = next((factor for factor in factors if len(factor) > 1), None)
-    if rest is None or not _worth_factoring(rest):
-        return constant, factors
-    ring = rest.ring
-    small = ring.clone(symbols=tuple(s for s, degree in zip(ring.symbols, rest.degrees(), strict=True) if degree))
-    number, pieces = rest.set_ring(small).factor_list()
-    del factors[rest]
-    for piece, power in pieces:
-        content, parts = split_content(piece.set_ring(ring))
-        number *= content**power
-        factors.update({part: n * power for part, n in parts.items()})
-    return constant * number, factors
+    if rest is not None:
+        del factors[rest]
+        factors.update(_factor_primitive(rest))
+    return constant, factors
+
+
+@lru_cache(maxsize=20_000)
+def _factor_primitive(polynomial: PolyElement) -> Counter[PolyElement]:
+    """Factors free of one generator divide its smallest coefficient, and what is left is seldom reducible."""
+    degrees = polynomial.degrees()
+    index = min((i for i, degree in enumerate(degrees) if degree), key=degrees.__getitem__)
+    factors: Counter[PolyElement] = Counter()
+    for factor in factor_polynomial(min(coefficients_in(polynomial, index).values(), key=len))[1]:
+        while len(factor) > 1 and not (division := polynomial.div(factor))[1]:
+            polynomial = division[0]
+            factors[factor] += 1
+    too_large = len(polynomial) > _MOST_TERMS_FACTORED or max(degrees) > _HIGHEST_DEGREE_FACTORED
+    if degrees[index] == 1 or too_large or _has_irreducible_section(polynomial, index):
+        return factors + Counter([polynomial])
+    ring = polynomial.ring
+    small = ring.clone(symbols=tuple(s for s, n in zip(ring.symbols, polynomial.degrees(), strict=True) if n))
+    for piece, power in polynomial.set_ring(small).factor_list()[1]:
+        factors.update({part: n * power for part, n in split_content(piece.set_ring(ring))[1].items()})
+    return factors
+
+
+def _has_irreducible_section(polynomial: PolyElement, index: int) -> bool:
+    """Whether numbers for the other generators leave an irreducible polynomial of the same degree."""
+    section = [0] * (polynomial.degrees()[index] + 1)
+    for monomial, number in polynomial.items():
+        others = ((7 + 6 * i) ** n for i, n in enumerate(monomial) if i != index)
+        section[-1 - monomial[index]] += int(number) * math.prod(others)
+    return bool(section[0]) and dup_irreducible_p([sp.ZZ(number) for number in section], sp.ZZ)
 
 
 def coefficients_in(polynomial: PolyElement, index: int) -> dict[int, PolyElement]:
@@ -105,12 +130,3 @@ def coefficients_in(polynomial: PolyElement, index: int) -> dict[int, PolyElemen
     for monomial, number in polynomial.items():
         groups.setdefault(monomial[index], {})[(*monomial[:index], 0, *monomial[index + 1 :])] = number
     return {power: polynomial.ring.from_dict(terms) for power, terms in sorted(groups.items())}
-
-
-def _worth_factoring(polynomial: PolyElement) -> bool:
-    degrees = polynomial.degrees()
-    if len(polynomial) > _MOST_TERMS_FACTORED or max(degrees) > _HIGHEST_DEGREE_FACTORED:
-        return False
-    # a x + b with no common monomial is irreducible if a or b is a single term.
-    linear = (index for index, degree in enumerate(degrees) if degree == 1)
-    return not any(sum(monomial[index] for monomial in polynomial) in (1, len(polynomial) - 1) for index in linear)

@@ -49,7 +49,7 @@ class Splitter:
         return {part: power * exponent for part, power in powers.items()}
 
     def positive_factors(self, expression: sp.Expr) -> Powers:
-        """Factors of a positive expression. Those of unknown sign stay together, since only their product is positive."""
+        """Factors of a positive expression. Those of unknown sign stay together: only their product is positive."""
         sign, positive, unsigned = self.factors(expression)
         if not unsigned:
             return _merged(positive, {sp.S.NegativeOne: sp.S.One} if sign < 0 else {})
@@ -87,12 +87,30 @@ class Splitter:
         pieces = [(self.factors(number) if number else self._irreducible(number), 1)]
         for factor, power in factors.items():
             piece = form.expression(factor)
+            if len(factor) == 2 and any(not x.exp.is_number for x in piece.atoms(sp.Pow, sp.exp)):
+                lead, piece = self._from_one(*piece.args) if len(piece.args) == 2 else (sp.S.One, piece)
+                pieces.append((self.factors(lead), power))
             pieces.append((self._irreducible(piece) if piece.is_Add else self.factors(piece), power))
         sign = math.prod(piece[0] for piece, power in pieces if power % 2)
         positive, unsigned = (
             _merged(*({b: n * power for b, n in p[i].items()} for p, power in pieces)) for i in (1, 2)
         )
         return sign, positive, unsigned
+
+    def _from_one(self, first: sp.Expr, second: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        """a + b as a (1 + b/a). Sums of powers have no lowest terms, and this form is the same for all multiples."""
+        options = []
+        for lead, other in ((first, second), (second, first)):
+            sign, positive, unsigned = self.factors(other / lead)
+            if unsigned:
+                return sp.S.One, first + second
+            powers = {base: quotient(power) for base, power in positive.items()}
+            ratio = sign * sp.Mul(*(base**power for base, power in powers.items()))
+            below = sum(
+                self._side(n) < 0 or (not self._side(n) and n.could_extract_minus_sign()) / 4 for n in powers.values()
+            )
+            options.append(((self._side(1 + ratio) < 0, below), sp.default_sort_key(ratio), lead, 1 + ratio))
+        return min(options, key=lambda option: option[:2])[2:]
 
     def _irreducible(self, expression: sp.Expr) -> tuple[int, Powers, Powers]:
         side = self._side(expression)
@@ -135,7 +153,7 @@ class NormalForm:
         for base, exponents in self._exponents.items():
             self._choose_generators(base, exponents)
         self.generators: tuple[sp.Expr, ...] = tuple(sorted(self._atoms, key=sp.default_sort_key))
-        self.ring = PolyRing([f"x{i}" for i in range(max(len(self.generators), 1))], sp.QQ)
+        self.ring = _ring(max(len(self.generators), 1))
         self._known = {g: Fraction.of(x) for g, x in zip(self.generators, self.ring.gens, strict=False)}
 
     def fraction(self, expression: sp.Expr) -> Fraction:
@@ -261,6 +279,24 @@ class NormalForm:
         if node.is_Pow:
             return self._convert(node.base) ** int(node.exp)
         return reduce(add if node.is_Add else mul, map(self._convert, node.args))
+
+
+@lru_cache(maxsize=20_000)
+def quotient(expression: sp.Expr, splitter: Splitter | None = None) -> sp.Expr:
+    """One quotient of irreducible factors; NaN if a divisor is zero."""
+    if expression.is_Atom:
+        return expression
+    try:
+        form = NormalForm([expression], splitter)
+        number, factors = form.fraction(expression).factored()
+    except ZeroDivisionError:
+        return sp.nan
+    return number * sp.Mul(*(form.expression(factor) ** power for factor, power in factors.items()))
+
+
+@lru_cache(maxsize=128)
+def _ring(generators: int) -> PolyRing:
+    return PolyRing([f"x{i}" for i in range(generators)], sp.QQ)
 
 
 def _as_waves(node: sp.Expr) -> sp.Expr:

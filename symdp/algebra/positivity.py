@@ -109,7 +109,9 @@ def _charts(polynomial: PolyElement, box: Box, facts: tuple[Fact, ...]) -> Itera
                 top, bottom, interval = _chart(
                     *((near, far) if slope.side > 0 else (far, near)), target.ring.gens[index]
                 )
-                others = (Fact(_put(f.polynomial, index, top, bottom), f.strict) for f in remaining if f is not fact)
+                others = [Fact(_put(f.polynomial, index, top, bottom), f.strict) for f in remaining if f is not fact]
+                if far and not (room := slope.side * (far[0] * near[1] - near[0] * far[1])).is_ground:
+                    others.append(Fact(room, strict=True))
                 image, narrowed = _put(target, index, top, bottom), (*region[:index], interval, *region[index + 1 :])
                 queue.append((image, narrowed, tuple(others)))
                 yield image, narrowed

@@ -14,10 +14,11 @@ from symdp.algebra.solving import Assignment, isolate
 from symdp.algebra.zero import is_zero
 from symdp.errors import InputError, NoClosedFormError
 from symdp.model.dates import Time, by_name, dated, split_date
-from symdp.model.domain import Domain, Interval, implied_bounds, is_inequality, is_strict, slack
+from symdp.model.domain import Domain, Interval, is_inequality, is_strict, slack
 from symdp.model.functions import differentiate
 from symdp.model.problems import OptimizationModel
 from symdp.model.reduced import Constraint, ReducedProblem
+from symdp.notation.domains import bounds_of
 from symdp.notation.writer import write
 
 
@@ -29,7 +30,7 @@ def reduce_problem(model: OptimizationModel, free: tuple[sp.Symbol, ...] = ()) -
 
 def _reduce(model: OptimizationModel, free: tuple[sp.Symbol, ...], binding: tuple[sp.Basic, ...]) -> ReducedProblem:
     unknowns = _unknowns(model, free)
-    solved = _eliminate([*model.equations, *binding], unknowns, model.domain)
+    solved = _eliminate([*model.equations, *binding], unknowns, model, free)
     controls = tuple(x for x in unknowns if x not in solved)
     constraints, domain = _constraints(model, solved, controls, binding)
     problem = ReducedProblem(
@@ -58,30 +59,35 @@ def _unknowns(model: OptimizationModel, free: tuple[sp.Symbol, ...]) -> list[sp.
     return [x for x in ordered if model.is_variable(x) and x not in model.states and split_date(x)[0] not in shocks]
 
 
-def _eliminate(relations: Sequence[sp.Basic], unknowns: list[sp.Symbol], domain: Domain) -> Assignment:
+def _eliminate(
+    relations: Sequence[sp.Basic], unknowns: list[sp.Symbol], model: OptimizationModel, free: tuple[sp.Symbol, ...]
+) -> Assignment:
     solved: Assignment = {}
     pending = list(relations)
     while pending:
         gaps = {relation: (relation.lhs - relation.rhs).xreplace(solved) for relation in pending}
         for relation, gap in gaps.items():
             if not gap.has(*unknowns):
-                if not is_zero(gap, domain):
+                if not is_zero(gap, model.domain):
                     raise InputError(
                         f"the equation {write(relation)} leaves nothing to choose or contradicts the others. "
                         "Check that `choose` names every control and that tomorrow's state has its date."
                     )
                 pending.remove(relation)
         if pending:
-            relation, unknown, value = _next_elimination({r: gaps[r] for r in pending}, unknowns, domain)
+            relation, unknown, value = _next_elimination({r: gaps[r] for r in pending}, unknowns, model, free)
             solved = {x: known.xreplace({unknown: value}) for x, known in solved.items()} | {unknown: value}
             pending.remove(relation)
     return solved
 
 
 def _next_elimination(
-    gaps: dict[sp.Basic, sp.Expr], unknowns: list[sp.Symbol], domain: Domain
+    gaps: dict[sp.Basic, sp.Expr], unknowns: list[sp.Symbol], model: OptimizationModel, kept: tuple[sp.Symbol, ...]
 ) -> tuple[sp.Basic, sp.Symbol, sp.Expr]:
-    for unknown in reversed(unknowns):
+    chosen, domain = model.choices, model.domain
+    # Among the choices, one that enters linearly goes first: consumption rather than hours.
+    linear = {x for x in unknowns for gap in gaps.values() if gap.has(x) and not differentiate(gap, x).has(x)}
+    for unknown in sorted(reversed(unknowns), key=lambda x: (x in kept, x in chosen, x in chosen and x not in linear)):
         holding = [relation for relation, gap in gaps.items() if gap.has(unknown)]
         slopes = {relation: differentiate(gaps[relation], unknown) for relation in holding}
         holding.sort(key=lambda r: (slopes[r].has(unknown), r.lhs != unknown, sum(gaps[r].has(x) for x in unknowns)))
@@ -106,7 +112,10 @@ def _constraints(
     """The limits on today's choice, and the domain with the bounds on the state that they imply."""
     moving = [*solved, *controls]
     stated = [relation for relation in model.inequalities if relation not in binding]
-    implied = [*implied_bounds(sp.Tuple(model.reward, *model.equations, *stated), model.domain.integers)]
+    implied = bounds_of((model.reward, *model.equations, *stated), model.domain)
+    # CRRA utility typed with a number, -1/c, is meant for positive c just as c^(1 - sigma) is.
+    divisors = {x.base for x in model.reward.atoms(sp.Pow) if x.exp.is_negative and not x.base.has(sp.Pow)}
+    implied += [sp.Gt(x, 0, evaluate=False) for x in by_name(divisors) if any(map(model.is_variable, x.free_symbols))]
     implied += [r for r in model.domain.relations if is_inequality(r) and any(map(model.is_variable, r.free_symbols))]
     found = [Constraint(slack(r).xreplace(solved), is_strict(r), r in stated, r) for r in (*stated, *implied)]
     on_state = [c.relation for c in found if not c.source.has(*moving)]

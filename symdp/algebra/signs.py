@@ -6,6 +6,7 @@ to give up early: they never prove anything.
 """
 
 from collections.abc import Iterable
+from contextvars import ContextVar, copy_context
 from functools import lru_cache, reduce
 from operator import add, mul, or_
 
@@ -25,6 +26,8 @@ _ALLOWED = {
     ">": Sign.POSITIVE, ">=": Sign.NONNEGATIVE, "<": Sign.NEGATIVE, "<=": Sign.NONPOSITIVE,
     "==": Sign.ZERO, "!=": Sign.NONZERO,
 }  # fmt: skip
+_WAITING: ContextVar[tuple[sp.Expr, ...]] = ContextVar("signs being sought", default=())
+_DEEPEST_INQUIRY = 8
 _ODD_INCREASING = (sp.sinh, sp.tanh, sp.atan, sp.asinh, sp.erf, sp.sign)
 
 
@@ -98,8 +101,18 @@ def sign(expression: sp.Expr, domain: Domain) -> Sign:
     if len(found) > 1 and not expression.has(sp.I):
         found &= _as_stated(expression, domain)
         if len(found) > 1 and _may_improve(expression, found, domain):
-            found &= _by_algebra(expression, domain)
+            found &= _unless_circular(expression, domain)
     return found or Sign.UNKNOWN
+
+
+def _unless_circular(expression: sp.Expr, domain: Domain) -> Sign:
+    """Reading a fact can need the very sign that the fact was fetched for."""
+    waiting = _WAITING.get()
+    if expression in waiting or len(waiting) > _DEEPEST_INQUIRY:
+        return Sign.UNKNOWN
+    context = copy_context()
+    context.run(_WAITING.set, (*waiting, expression))
+    return context.run(_by_algebra, expression, domain)
 
 
 def _by_structure(expression: sp.Expr, domain: Domain) -> Sign:
@@ -172,7 +185,8 @@ def _stated(domain: Domain) -> list[tuple[sp.Expr, Sign]]:
 
 
 def _may_improve(expression: sp.Expr, found: Sign, domain: Domain) -> bool:
-    if not (expression.is_Add or _facts(expression, domain)):
+    plain = not depth(expression) or isinstance(expression, AppliedUndef)
+    if not (expression.is_Add or (plain and _facts(expression, domain))):
         return False
     seen = Sign(0)
     for point in probes([expression], domain):
@@ -182,10 +196,7 @@ def _may_improve(expression: sp.Expr, found: Sign, domain: Domain) -> bool:
 
 
 def _facts(expression: sp.Expr, domain: Domain) -> list[sp.Basic]:
-    """The inequalities that bear on the expression, other than plain bounds.
-
-    None is more deeply nested than the expression, so the signs of its own generators never lead back here.
-    """
+    """The inequalities that bear on the expression and are no more deeply nested, other than plain bounds."""
     candidates = [r for r in domain.relations if is_inequality(r) and depth(slack(r)) <= depth(expression)]
     candidates = [r for r in candidates if not _is_plain_bound(r)]
     near = expression.free_symbols.union(

@@ -13,7 +13,7 @@ from sympy.polys.matrices import DomainMatrix
 
 from symdp.algebra.normal_form import NormalForm, depth
 from symdp.algebra.signs import is_negative, is_nonzero, sign, splitter
-from symdp.algebra.terms import ONE, Monomial, Terms, as_expression, factored, terms, times
+from symdp.algebra.terms import ONE, Monomial, Terms, as_expression, as_product, factored, terms, times
 from symdp.algebra.zero import is_zero, zero_test
 from symdp.model.domain import Domain
 
@@ -37,7 +37,12 @@ def isolate(expression: sp.Expr, unknown: sp.Symbol, domain: Domain, rewrites: i
     roots = _invert(terms(expression, frozenset({unknown}), domain), unknown, domain, rewrites + 1)
     if roots is None:
         roots = _by_factors(expression, unknown, domain, rewrites + 1)
-    return None if roots is None else [root for root in dict.fromkeys(roots) if not root.has(sp.nan, sp.zoo)]
+    return None if roots is None else [_shorter(x) for x in dict.fromkeys(roots) if not x.has(sp.nan, sp.zoo)]
+
+
+def _shorter(expression: sp.Expr) -> sp.Expr:
+    """Cancel as one goes, or nested fractions swell with every substitution."""
+    return expression if expression.has(sp.log) else min(expression, factored(expression), key=sp.count_ops)
 
 
 def solve_system(
@@ -58,8 +63,14 @@ def solve_system(
             remaining.append(equation)
     if not remaining:
         return [{}]
-    if (solution := _linear_block(remaining, unknowns)) is not None:
-        return [solution]
+    if (block := _linear_block(remaining, unknowns)) is not None:
+        used, solved = block
+        rest = solve_system(
+            [e.xreplace(solved) for e in remaining if e not in used], [x for x in unknowns if x not in solved], domain
+        )
+        return None if rest is None else [solved | solution for solution in rest]
+    if len(remaining) > 1 and not _has_easy_pivot(remaining, unknowns, domain):
+        remaining = _combined(remaining, unknowns, domain)
     for equation, unknown in _pivots(remaining, unknowns, domain):
         branches = _branches(equation, unknown, unknowns, domain)
         if branches is None:
@@ -70,25 +81,50 @@ def solve_system(
             rest = solve_system(others, [x for x in unknowns if x != symbol], _given(domain, symbol, root))
             if rest is None:
                 break
-            solutions += [{symbol: root.xreplace(solution)} | solution for solution in rest]
+            solutions += [{symbol: _shorter(root.xreplace(solution))} | solution for solution in rest]
         else:
             return [s for s in solutions if not any(value.has(sp.nan, sp.zoo) for value in s.values())]
     return None
 
 
-def _linear_block(equations: list[sp.Expr], unknowns: Sequence[sp.Symbol]) -> Assignment | None:
-    """Solve a square linear system in which no equation stands alone, keeping each constant term whole."""
-    present = [x for x in unknowns if any(equation.has(x) for equation in equations)]
-    if len(present) != len(equations) or any(sum(e.has(x) for x in present) < 2 for e in equations):
+def _linear_block(equations: list[sp.Expr], unknowns: Sequence[sp.Symbol]) -> tuple[list[sp.Expr], Assignment] | None:
+    """Solve equations that are linear in as many unknowns, unless one stands alone. Constant terms stay whole."""
+    held = [{x for x in unknowns if equation.has(x)} for equation in equations]
+    smallest = min(held, key=len)
+    for _ in equations:
+        chosen = [index for index, own in enumerate(held) if own <= smallest]
+        if len(chosen) >= len(smallest):
+            break
+        smallest = smallest | min(
+            (own for own in held if own & smallest and not own <= smallest), key=len, default=set()
+        )
+    present, equations = [x for x in unknowns if x in smallest], [equations[index] for index in chosen]
+    if len(present) != len(equations) or len(present) < 2:
         return None
-    slopes = sp.Matrix(equations).jacobian(present)
+    slopes = sp.Matrix(equations).jacobian(present).applyfunc(factored)
     if slopes.has(*present) or any(map(depth, slopes)):
         return None
     matrix = DomainMatrix.from_Matrix(slopes).to_field()
     if matrix.rank() < len(present):
         return None
     constants = sp.Matrix(equations).xreplace(dict.fromkeys(present, sp.S.Zero))
-    return dict(zip(present, -matrix.inv().to_Matrix().applyfunc(factored) * constants, strict=True))
+    values = -matrix.inv().to_Matrix().applyfunc(factored) * constants.applyfunc(_shorter)
+    return equations, dict(zip(present, map(_shorter, values), strict=True))
+
+
+def _combined(equations: list[sp.Expr], unknowns: Sequence[sp.Symbol], domain: Domain) -> list[sp.Expr]:
+    """Cancel a term that several first-order conditions share, such as the marginal value of wealth."""
+    if not any(depth(equation) for equation in equations):
+        return equations
+    variables = frozenset(unknowns)
+    parts = [terms(equation, variables, domain) for equation in equations]
+    for monomial in sp.ordered(parts[0]):
+        function = as_expression(monomial)
+        if depth(function) and len(function.free_symbols & variables) > 1 and any(monomial in p for p in parts[1:]):
+            scales = [factored(part.get(monomial, sp.S.Zero) / parts[0][monomial], domain) for part in parts[1:]]
+            rests = [sp.Add(*(c * as_expression(m) for m, c in part.items() if m != monomial)) for part in parts]
+            return [equations[0], *(rest - scale * rests[0] for rest, scale in zip(rests[1:], scales, strict=True))]
+    return equations
 
 
 def _given(domain: Domain, symbol: sp.Symbol, value: sp.Expr) -> Domain:
@@ -97,6 +133,18 @@ def _given(domain: Domain, symbol: sp.Symbol, value: sp.Expr) -> Domain:
              for r in domain.relations if r.has(symbol) and r.is_Relational]  # fmt: skip
     rest = domain.without([symbol])
     return rest.with_(*(r for r in moved if r.free_symbols and len(sign(r.lhs - r.rhs, rest)) > 2))
+
+
+def _core(equation: sp.Expr, domain: Domain) -> sp.Expr:
+    """The factors that can vanish."""
+    return sp.Mul(*(factor for factor in _numerator_factors(equation, domain) if not is_nonzero(factor, domain)))
+
+
+def _has_easy_pivot(equations: list[sp.Expr], unknowns: Sequence[sp.Symbol], domain: Domain) -> bool:
+    if any(sum(map(equation.has, unknowns)) == 1 for equation in equations):
+        return True
+    cores = [_core(equation, domain) for equation in equations]
+    return any(sum(map(c.has, unknowns)) == 1 or (c.has(x) and not c.diff(x).has(x)) for c in cores for x in unknowns)
 
 
 def _pivots(
@@ -110,7 +158,7 @@ def _pivots(
             return
     ranked = []
     for equation in equations:
-        core = sp.Mul(*(f for f in _numerator_factors(equation, domain) if not is_nonzero(f, domain)))
+        core = _core(equation, domain)
         present = [x for x in unknowns if core.has(x)] or [x for x in unknowns if equation.has(x)]
         for unknown in present:
             slope = core.diff(unknown)
@@ -159,11 +207,27 @@ def _by_factors(expression: sp.Expr, unknown: sp.Symbol, domain: Domain, rewrite
             if found is None:
                 found = _polynomial(parts, unknown, domain, rewrites)
             if found is None:
+                found = _invert(_gathered(parts, unknown, domain), unknown, domain, rewrites)
+            if found is None:
                 found = _squared(parts, unknown, domain, rewrites)
             if found is None:
                 return None
             roots += found
     return roots if any(factor.has(unknown) for factor in factors) else None
+
+
+def _gathered(parts: Terms, unknown: sp.Symbol, domain: Domain) -> Terms:
+    """Gather the terms that share a power of a sum, so that b (1 + x)^p - 1 - x has two terms and not three."""
+    groups: dict[Monomial, sp.Expr] = {}
+    for monomial, coefficient in parts.items():
+        shared = frozenset((base, n) for base, n in monomial if base.is_Add and not n.is_Integer)
+        groups[shared] = groups.get(shared, 0) + coefficient * as_expression(monomial - shared)
+    products = {shared: as_product(rest, frozenset({unknown}), domain, whole=True) for shared, rest in groups.items()}
+    return (
+        {times(shared, monomial): constant for shared, (constant, monomial) in products.items()}
+        if len(groups) == 2
+        else parts
+    )
 
 
 def _invert(parts: Terms, unknown: sp.Symbol, domain: Domain, rewrites: int) -> list[sp.Expr] | None:
@@ -184,7 +248,7 @@ def _invert(parts: Terms, unknown: sp.Symbol, domain: Domain, rewrites: int) -> 
     shared = frozenset((b, n) for b, n in first if not is_negative(n, domain) and b in dict(second))
     shared = frozenset((b, n) for b, n in shared if not is_negative(dict(second)[b], domain))
     zeros = _zeros(shared, unknown, domain, rewrites)
-    roots = _equate(times(first, second, -sp.S.One), -parts[second] / parts[first], unknown, domain, rewrites)
+    roots = _equate(times(first, second, -sp.S.One), _shorter(-parts[second] / parts[first]), unknown, domain, rewrites)
     return None if zeros is None or roots is None else zeros + roots
 
 
@@ -204,7 +268,15 @@ def _equate(
 ) -> list[sp.Expr] | None:
     """Solve `monomial = value` by taking a root or a logarithm of both sides."""
     pairs = list(sp.ordered(monomial))
-    if all(exponent.is_Integer and not isinstance(base, sp.exp) for base, exponent in pairs):
+    whole = all(exponent.is_Integer and not isinstance(base, sp.exp) for base, exponent in pairs)
+    if whole and len(pairs) > 1 and all(sign(base, domain).side > 0 for base, _ in pairs):
+        whole = sp.igcd(*(exponent for _, exponent in pairs)) == 1
+        pairs = (
+            pairs
+            if whole
+            else [(sp.Mul(*(b ** (n // g) for b, n in pairs)), g) for g in [sp.gcd_list([n for _, n in pairs])]]
+        )
+    if whole:
         if len(pairs) > 1:
             return _by_factors(as_expression(monomial) - value, unknown, domain, rewrites + 1) if rewrites < 5 else None
         ((base, exponent),) = pairs
@@ -266,7 +338,7 @@ def _preimage(
 def _polynomial(parts: Terms, unknown: sp.Symbol, domain: Domain, rewrites: int) -> list[sp.Expr] | None:
     """Solve a quadratic, or a polynomial with rational coefficients, in one power of one base."""
     bases = {base for monomial in parts for base, _ in monomial}
-    if len(bases) != 1:
+    if len(bases) != 1 or len(parts) < 2:
         return None
     (base,) = bases
     exponents = {dict(monomial).get(base, sp.S.Zero): c for monomial, c in parts.items()}
@@ -292,10 +364,18 @@ def _quadratic(a: sp.Expr, b: sp.Expr, c: sp.Expr, domain: Domain) -> list[sp.Ex
     discriminant = b**2 - 4 * a * c
     if is_negative(discriminant, domain):
         return []
-    shorter = min(discriminant, sp.expand(discriminant), key=sp.count_ops)
-    if not sign(shorter, domain).side:
-        shorter = discriminant
-    return [(-b + side * sp.sqrt(shorter)) / (2 * a) for side in (1, -1)]
+    root = _square_root(discriminant, domain)
+    return [(-b + side * root) / (2 * a) for side in (1, -1)]
+
+
+def _square_root(radicand: sp.Expr, domain: Domain) -> sp.Expr:
+    """A square root, up to its sign, with square factors taken out."""
+    product = factored(radicand)
+    number = product.as_content_primitive()[0]
+    powers = (factor.as_base_exp() for factor in sp.Mul.make_args(product))
+    outside = sp.sqrt(number).as_coeff_Mul()[0] * sp.Mul(*(x ** (n // 2) for x, n in powers if n.is_Integer and n > 1))
+    spread = sp.Add(*(sp.factor_terms(term) / outside**2 for term in sp.Add.make_args(radicand)))
+    return outside * sp.sqrt(min(spread, factored(radicand / outside**2), key=sp.count_ops))
 
 
 def _squared(parts: Terms, unknown: sp.Symbol, domain: Domain, rewrites: int) -> list[sp.Expr] | None:

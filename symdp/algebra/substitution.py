@@ -25,7 +25,7 @@ _SECONDS_FOR_A_LIMIT = 3.0
 
 
 def put(expression: sp.Basic, values: Values) -> sp.Basic:
-    """The expression at the values, or its limit there if that is finite: CRRA utility at sigma = 1 is the logarithm."""
+    """The expression at the values, or its finite limit there: CRRA utility at sigma = 1 is the logarithm."""
     result = expression.xreplace(values)
     if not result.has(sp.nan, sp.zoo) or expression.has(sp.nan, sp.zoo):
         return result

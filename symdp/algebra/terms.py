@@ -9,7 +9,7 @@ from functools import lru_cache, reduce
 
 import sympy as sp
 
-from symdp.algebra.normal_form import NormalForm, depth
+from symdp.algebra.normal_form import depth, quotient
 from symdp.algebra.signs import sign, splitter
 from symdp.algebra.zero import is_zero
 from symdp.model.domain import Domain
@@ -32,17 +32,9 @@ def match_coefficients(expression: sp.Expr, variables: Iterable[sp.Symbol], doma
     return {function: found[function] for function in sp.ordered(found)}
 
 
-@lru_cache(maxsize=20_000)
 def factored(expression: sp.Expr, domain: Domain | None = None) -> sp.Expr:
     """One quotient of irreducible factors. With a domain, logarithms and powers are split first."""
-    if expression.is_Atom:
-        return expression
-    try:
-        form = NormalForm([expression], splitter(domain) if domain is not None else None)
-        number, factors = form.fraction(expression).factored()
-    except ZeroDivisionError:
-        return sp.nan
-    return number * sp.Mul(*(form.expression(factor) ** power for factor, power in factors.items()))
+    return quotient(sp.S(expression), splitter(domain) if domain is not None else None)
 
 
 def rationalized(expression: sp.Expr) -> sp.Expr | None:
@@ -83,7 +75,13 @@ def rationalized(expression: sp.Expr) -> sp.Expr | None:
 
 
 def as_expression(monomial: Monomial) -> sp.Expr:
-    return sp.Mul(*(sp.exp(b.exp * n) if isinstance(b, sp.exp) else b**n for b, n in sp.ordered(monomial)))
+    return sp.Mul(*(_exponential(b.exp, n) if isinstance(b, sp.exp) else b**n for b, n in sp.ordered(monomial)))
+
+
+def _exponential(function: sp.Expr, rate: sp.Expr) -> sp.Expr:
+    """exp(rate function), written as a power of g where the rate is a multiple of ln g."""
+    logs = [factor for factor in sp.Mul.make_args(rate) if isinstance(factor, sp.log)]
+    return logs[0].args[0] ** (function * rate / logs[0]) if len(logs) == 1 else sp.exp(function * rate)
 
 
 def times(first: Monomial, second: Monomial, power: sp.Expr = sp.S.One) -> Monomial:
@@ -104,7 +102,7 @@ def terms(expression: sp.Expr, variables: frozenset[sp.Symbol], domain: Domain) 
     if expression.is_Mul:
         return reduce(lambda a, b: _product(a, b, domain), (terms(x, variables, domain) for x in expression.args))
     if isinstance(expression, sp.log):
-        number, monomial = _as_product(expression.args[0], variables, domain, whole=False)
+        number, monomial = as_product(expression.args[0], variables, domain, whole=False)
         logs = [_log(base, exponent, variables, domain) for base, exponent in sp.ordered(monomial)]
         return _sum([terms(sp.log(number), variables, domain), *logs], domain)
     if expression.is_Pow or isinstance(expression, sp.exp):
@@ -140,7 +138,7 @@ def _power(base: sp.Expr, exponent: sp.Expr, variables: frozenset[sp.Symbol], do
         return _variable_power(base, exponent, variables, domain)
     if exponent.is_Integer and 0 < exponent <= _HIGHEST_POWER_EXPANDED:
         return reduce(lambda a, b: _product(a, b, domain), [terms(base, variables, domain)] * int(exponent))
-    number, monomial = _as_product(base, variables, domain, whole=splitter(domain).is_integer(exponent))
+    number, monomial = as_product(base, variables, domain, whole=splitter(domain).is_integer(exponent))
     result = {ONE: number**exponent}
     for part, power in sp.ordered(times(ONE, monomial, exponent)):
         expands = part.is_Add and power.is_Integer and power > 0 and part != base
@@ -166,7 +164,7 @@ def _variable_power(base: sp.Expr, exponent: sp.Expr, variables: frozenset[sp.Sy
     return result
 
 
-def _as_product(
+def as_product(
     expression: sp.Expr, variables: frozenset[sp.Symbol], domain: Domain, whole: bool
 ) -> tuple[sp.Expr, Monomial]:
     """A constant and a monomial. Unless the power to come is `whole`, the expression and every base are positive."""
@@ -182,7 +180,7 @@ def _as_product(
         if not exponent.is_Integer:
             number, part = _made_positive(number, part, domain)
         constant, monomial = constant * number**exponent, times(monomial, part, exponent)
-    return (constant, monomial) if whole else _made_positive(constant, monomial, domain)
+    return _made_positive(constant, monomial, domain, join=not whole)
 
 
 def _content(expression: sp.Expr, variables: frozenset[sp.Symbol], domain: Domain) -> tuple[sp.Expr, Monomial]:
@@ -198,15 +196,22 @@ def _content(expression: sp.Expr, variables: frozenset[sp.Symbol], domain: Domai
             common = times(common, frozenset({(base, powers[0] + min(gaps))}))
     rest = {as_expression(times(monomial, common, -sp.S.One)): c for monomial, c in parts.items()}
     lead = rest[max(rest, key=sp.default_sort_key)]
-    scaled = sp.Add(*(factored(c / lead, domain) * function for function, c in rest.items()))
+    scaled = sp.Add(
+        *(
+            min(factored(c / lead), factored(c / lead, domain), key=sp.count_ops) * function
+            for function, c in rest.items()
+        )
+    )
     return lead, times(common, frozenset({(scaled, sp.S.One)}))
 
 
-def _made_positive(constant: sp.Expr, monomial: Monomial, domain: Domain) -> tuple[sp.Expr, Monomial]:
-    """Rewrite a positive product so that each base is positive; those of unknown sign become one base."""
+def _made_positive(
+    constant: sp.Expr, monomial: Monomial, domain: Domain, join: bool = True
+) -> tuple[sp.Expr, Monomial]:
+    """Turn each base of known sign to be positive. In a positive product the others `join` to form one base."""
     positive, unsigned = ONE, sp.S.One
     for base, exponent in sp.ordered(monomial):
-        side = sign(base, domain).side if exponent.is_Integer else 1
+        side = sign(base, domain).side or int(not join) if exponent.is_Integer else 1
         if side:
             constant *= sp.S(side) ** exponent
             positive = times(positive, frozenset({(side * base, exponent)}))

@@ -5,21 +5,22 @@ as it stands, factored, or collected by its logarithms and powers. Sums are turn
 `alpha/(1 - alpha beta)`. Every rewrite is an identity on the domain.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
+from itertools import combinations
 
 import sympy as sp
 
 from symdp.algebra.fractions import Fraction, coefficients_in
 from symdp.algebra.normal_form import NormalForm, depth
-from symdp.algebra.signs import decide, is_nonzero, is_positive, sign, splitter
+from symdp.algebra.signs import decide, is_nonzero, sign, splitter
 from symdp.algebra.terms import factored, match_coefficients, rationalized
 from symdp.model.domain import Domain
 from symdp.timing import attempt
 
 _SECONDS_TO_TIDY = 1.5
 _LONGEST_SUM_GROUPED = 24
-_LARGE = 30
+_LARGE = 20
 
 
 def tidy(expression: sp.Expr, domain: Domain, variables: Iterable[sp.Symbol] = ()) -> sp.Expr:
@@ -45,6 +46,9 @@ def size(expression: sp.Basic) -> float:
     if expression.is_Pow and expression.exp == -1:
         return size(expression.base) + 0.3
     own = 0.0 if expression.is_Mul else 0.5 * len(expression.args) if expression.is_Add else 1.0
+    if expression.is_Add:  # 1 - x^a reads better than x^(-a) - 1.
+        powers = (x for term in expression.args for x in sp.Mul.make_args(term) if x.is_Pow and not x.exp.is_number)
+        own += 5 * any(power.exp.could_extract_minus_sign() and not power.exp.is_Add for power in powers)
     return own + sum(map(size, expression.args))
 
 
@@ -61,29 +65,48 @@ def _tidy(expression: sp.Expr, domain: Domain, variables: frozenset[sp.Symbol]) 
     if not expression.free_symbols & variables:
         return _shortest(inner, domain)
     parts = match_coefficients(inner, variables, domain)
-    collected = sp.Add(
-        *(_times(_tidy(c, domain, frozenset()), _within(f, domain, variables)) for f, c in parts.items())
-    )
+    collected = _collected(parts, domain, variables)
     if len(parts) == 1 and size(collected) <= size(inner):
         return collected
     # Collected by the variables is the usual form, so another must be clearly shorter to win.
-    if len(parts) == 3 and (square := _completed_square(parts, domain)) is not None:
-        collected = min(collected, square, key=size)
-    if any(isinstance(function, sp.log) for function in parts) and 1 in parts and size(parts[sp.S.One]) > _LARGE:
-        return collected
-    compact = _shortest(inner, domain)
-    return compact if size(compact) < 0.75 * size(collected) else collected
+    others = [] if size(collected) < _LARGE else list(_regrouped(parts, domain, variables))
+    if not (size(parts.get(sp.S.One, sp.S.One)) > _LARGE and any(isinstance(function, sp.log) for function in parts)):
+        others.append(_compact(inner, domain, variables))
+    best = min(others, key=size, default=collected)
+    return best if size(best) < (0.8 if len(parts) > 1 else 1) * size(collected) else collected
 
 
-def _completed_square(parts: dict[sp.Expr, sp.Expr], domain: Domain) -> sp.Expr | None:
-    x = next((function for function in parts if function.is_Symbol), None)
-    if x is None or set(parts) != {1, x, x**2}:
-        return None
-    a, b, c = parts[x**2], parts[x], parts[sp.S.One]
-    if not is_nonzero(a, domain):
-        return None
-    shift, rest, scale = (_tidy(part, domain, frozenset()) for part in (b / (2 * a), c - b**2 / (4 * a), a))
-    return rest + scale * (x + shift) ** 2
+def _collected(parts: dict[sp.Expr, sp.Expr], domain: Domain, variables: frozenset[sp.Symbol]) -> sp.Expr:
+    return sp.Add(*(_times(_tidy(c, domain, frozenset()), _within(f, domain, variables)) for f, c in parts.items()))
+
+
+def _compact(expression: sp.Expr, domain: Domain, variables: frozenset[sp.Symbol]) -> sp.Expr:
+    """The shortest form, with each sum that it has as a factor still collected by the variables."""
+    shortest = _shortest(expression, domain)
+    if shortest.is_Add:
+        return min(shortest, expression, key=size)
+    sums = [base for base, power in (x.as_base_exp() for x in shortest.args) if base.is_Add and power.is_Integer]
+    mixed = [x for x in sums if shortest.is_Mul and x.free_symbols & variables and len(x.args) > 1 and size(x) > 12]
+    again = {x: _collected(match_coefficients(x, variables, domain), domain, variables) for x in mixed}
+    return min(shortest.xreplace(again), expression, key=size)
+
+
+def _regrouped(parts: dict[sp.Expr, sp.Expr], domain: Domain, variables: frozenset[sp.Symbol]) -> Iterator[sp.Expr]:
+    """A polynomial in one variable with its long coefficient written once: a completed square, or a gap that closes."""
+
+    def neat(constant: sp.Expr) -> sp.Expr:
+        return _tidy(constant, domain, frozenset())
+
+    x = min(variables, key=lambda symbol: (not any(function.has(symbol) for function in parts), symbol.name))
+    if not set(parts) <= {1, x, x**2} or len(parts) < 2:
+        return
+    a, b, c = (neat(parts.get(function, sp.S.Zero)) for function in (x**2, x, sp.S.One))
+    if a != 0 and is_nonzero(a, domain):
+        yield neat(c - b**2 / (4 * a)) + a * (x + neat(b / (2 * a))) ** 2 if b != 0 else a * (x**2 + neat(c / a))
+    elif a == 0 and depth(b):
+        for level, centre in ((0, neat(-c / b)), (1, neat(c / (1 - b)))):
+            if all(is_nonzero(factor, domain) for factor in sp.Mul.make_args(sp.denom(centre))):
+                yield level * centre + b * (x - centre)
 
 
 def _within(expression: sp.Expr, domain: Domain, variables: frozenset[sp.Symbol]) -> sp.Expr:
@@ -106,7 +129,7 @@ def _neat_power(base: sp.Expr, exponent: sp.Expr, domain: Domain) -> sp.Expr:
     if base.is_Pow and sign(base.base, domain).side > 0:
         return base.base ** _shortest(base.exp * exponent, domain)
     top, bottom = sp.fraction(base)
-    upside_down = _reads_better_negated(exponent, domain) if exponent.is_Add else exponent.could_extract_minus_sign()
+    upside_down = _reads_better_negated(exponent, domain) if exponent.is_Add else sign(exponent, domain).side < 0
     if bottom != 1 and not base.is_Rational and (top == 1 or upside_down) and sign(base, domain).side > 0:
         return (bottom / top) ** _shortest(-exponent, domain)
     return base**exponent
@@ -116,10 +139,13 @@ def _neat_power(base: sp.Expr, exponent: sp.Expr, domain: Domain) -> sp.Expr:
 def _shortest(expression: sp.Expr, domain: Domain) -> sp.Expr:
     if expression.is_Atom:
         return expression
+    if len(expression.atoms(sp.log)) > 2 and (by_logarithms := _by_logarithms(expression, domain)):
+        return min(*by_logarithms, expression, key=size)
     candidates = [_factored(expression, domain, split=False)]
     if depth(expression):
         candidates += [_factored(expression, domain, split=True), *_by_logarithms(expression, domain)]
-        candidates.append(_from_one(candidates[1], domain))
+    if any(not power.exp.is_number for power in expression.atoms(sp.Pow, sp.exp)) and not expression.has(sp.log, sp.I):
+        candidates.append(_by_powers(expression, domain))
     if (rational := rationalized(expression)) is not None:
         # Multiplying by a conjugate must not bring in a divisor that can vanish.
         neat = _factored(rational, domain, split=False)
@@ -127,8 +153,19 @@ def _shortest(expression: sp.Expr, domain: Domain) -> sp.Expr:
         candidates += (
             [neat] if all(f in known or is_nonzero(f, domain) for f in sp.Mul.make_args(sp.denom(neat))) else []
         )
+    if expression.is_number and _only_square_roots(expression):
+        candidates.append(_factored(sp.expand(sp.radsimp(sp.sqrtdenest(expression))), domain, split=False))
     candidates.append(_in_place(expression, domain))
     return min(candidates, key=size)
+
+
+def _only_square_roots(number: sp.Expr) -> bool:
+    roots = [power for power in number.atoms(sp.Pow) if not power.exp.is_Integer]
+    return (
+        bool(roots)
+        and all(r.exp.is_Rational and r.exp.q == 2 for r in roots)
+        and not number.atoms(sp.Function, sp.CRootOf)
+    )
 
 
 def _in_place(expression: sp.Expr, domain: Domain) -> sp.Expr:
@@ -149,24 +186,17 @@ def _factored(expression: sp.Expr, domain: Domain, split: bool) -> sp.Expr:
         number, factors = form.fraction(expression).factored()
     except ZeroDivisionError:
         return expression
-    pieces = {_grouped(form, factor, domain): power for factor, power in factors.items()}
-    return _product([number, *(piece**power for piece, power in pieces.items())], domain)
+    return _product([number, *(_grouped(form, factor, domain) ** power for factor, power in factors.items())], domain)
 
 
-def _from_one(expression: sp.Expr, domain: Domain) -> sp.Expr:
-    """Write each difference of powers as a multiple of 1 - x, the form in which a growth factor shows."""
-    factors = []
-    for factor in sp.Mul.make_args(expression):
-        base, power = factor.as_base_exp()
-        lead = next((x for x in base.args if is_positive(x, domain)), None) if base.is_Add else None
-        if lead is None or len(base.args) != 2 or 1 in base.args or not depth(base) or base.has(sp.log):
-            factors.append(factor)
-        else:
-            rest = _factored((base - lead) / lead, domain, split=True)
-            factors += [
-                (1 + rest) ** power,
-                *(b ** (n * power) for b, n in splitter(domain).positive_factors(lead).items()),
-            ]
+def _by_powers(expression: sp.Expr, domain: Domain) -> sp.Expr:
+    """A product of powers that split no further, in which a growth factor shows as the x of 1 - x."""
+    side, positive, unsigned = splitter(domain).factors(expression)
+    factors = [sp.S(side)]
+    for base, power in (positive | unsigned).items():
+        if base.is_Add:
+            base = sp.Add(*(_product([term], domain) for term in base.args))
+        factors.append(base ** _shortest(power, domain))
     return _product(factors, domain)
 
 
@@ -198,7 +228,7 @@ def _by_logarithms(expression: sp.Expr, domain: Domain) -> list[sp.Expr]:
         marks = {x: sp.Dummy() for x in sp.ordered(version.atoms(sp.log))}
         marked = version.xreplace(marks)
         slopes = {x: factored(marked.diff(mark)) for x, mark in marks.items()}
-        if any(slope.has(*marks.values()) for slope in slopes.values()):
+        if not marks or any(slope.has(*marks.values()) for slope in slopes.values()):
             continue
         groups: dict[sp.Expr, sp.Expr] = {}
         for log, slope in slopes.items():
@@ -208,6 +238,21 @@ def _by_logarithms(expression: sp.Expr, domain: Domain) -> list[sp.Expr]:
         rest = _shortest(marked.xreplace(dict.fromkeys(marks.values(), sp.S.Zero)), domain)
         joined = (_times(_shortest(c, domain), sp.log(_shortest(x, domain))) for c, x in groups.items())
         results.append(sp.Add(rest, *joined))
+        # A divisor that every term has, such as 1 - beta, is written once.
+        divisors = [
+            dict(x.as_base_exp() for x in sp.Mul.make_args(sp.denom(_shortest(c, domain))))
+            for c in (*groups, *[rest] * (rest != 0))
+        ]
+        common = sp.Mul(
+            *(
+                base ** min(d.get(base, 0) for d in divisors)
+                for base, n in divisors[0].items()
+                if all(d.get(base, sp.S.Zero).is_Integer for d in divisors)
+            )
+        )
+        if common != 1 and len(divisors) > 1:
+            scaled = (_times(_shortest(c * common, domain), sp.log(_shortest(x, domain))) for c, x in groups.items())
+            results.append(sp.Add(_shortest(rest * common, domain), *scaled) / common)
     return results
 
 
@@ -232,6 +277,10 @@ def _product(factors: list[sp.Expr], domain: Domain) -> sp.Expr:
             base, number = -base, number * (-1) ** power
         exponents.setdefault(base, []).append(power)
     powers = {b: parts[0] if len(parts) == 1 else _shortest(sp.Add(*parts), domain) for b, parts in exponents.items()}
+    for first, second in combinations([b for b, n in powers.items() if b.is_Add and len(b.args) == 2], 2):
+        if powers.get(first, 0) == powers.get(second) and not (first + second).is_Add + (first - second).is_Add:
+            powers[sp.expand_mul(first * second)] = powers.pop(first)  # (1 - x) (1 + x) is 1 - x^2.
+            del powers[second]
     if number < 0:
         sums = [b for b, n in powers.items() if b.is_Add and n == 1 and not sign(b, domain).side]
         if turned := next((b for b in sums if _minus_signs(-b) < len(b.args)), None):
@@ -247,11 +296,12 @@ def _shared_exponents(powers: dict[sp.Expr, sp.Expr], domain: Domain) -> sp.Expr
         inside = {b: ratio for b, n in symbolic.items() if (ratio := factored(n / outer)).is_polynomial()}
         inside = {b: ratio for b, ratio in inside.items() if ratio.is_Integer or not ratio.is_number}
         if len(inside) > 1:
-            joined = sp.Mul(*(base ** _shortest(ratio, domain) for base, ratio in inside.items())) ** outer
+            joined = _neat_power(sp.Mul(*(b ** _shortest(ratio, domain) for b, ratio in inside.items())), outer, domain)
             best = min(joined * sp.Mul(*(b**n for b, n in powers.items() if b not in inside)), best, key=size)
     return best
 
 
+@lru_cache(maxsize=20_000)
 def _reads_better_negated(total: sp.Expr, domain: Domain) -> bool:
     if not total.has(sp.log) and (side := sign(total, domain).side):
         return side < 0

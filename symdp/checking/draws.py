@@ -7,7 +7,7 @@ from itertools import product
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symdp.model.dates import by_name, t
+from symdp.model.dates import by_name, dated, t
 from symdp.model.domain import Domain
 from symdp.model.evaluation import evaluate, holds
 from symdp.model.functions import split_derivative
@@ -42,7 +42,7 @@ def with_concrete_functions(solution: Solution, variant: int = 0) -> Solution | 
     calls = {call for part in expressions_in(solution) for call in part.atoms(AppliedUndef)}
     bodies = {}
     for place, name in enumerate(solution.model.functions):
-        own = [call for call in calls if split_derivative(call.func.__name__)[0] == name]
+        own = [call for call in sp.ordered(calls) if split_derivative(call.func.__name__)[0] == name]
         if own:
             arguments = sp.symbols(f"x:{max(len(call.args) for call in own)}", cls=sp.Dummy)
             shapes = [
@@ -50,11 +50,7 @@ def with_concrete_functions(solution: Solution, variant: int = 0) -> Solution | 
                 for r in solution.model.domain.shapes
                 if any(split_derivative(s.name)[0] == name for s in r.free_symbols)
             ]
-            fitting = [
-                body
-                for body in _stock(arguments, of_time=any(call.has(t) for call in own))
-                if _fits(body, arguments, shapes)
-            ]
+            fitting = [body for body in _stock(arguments, own[0]) if _fits(body, arguments, shapes)]
             if not fitting:
                 return None
             bodies[name] = sp.Lambda(arguments, fitting[(variant + place) % min(len(fitting), 3)])
@@ -72,13 +68,15 @@ def with_concrete_functions(solution: Solution, variant: int = 0) -> Solution | 
     return map_expressions(solution, change, skip=("steps", "shapes", "notes"))
 
 
-def _stock(arguments: tuple[sp.Symbol, ...], of_time: bool) -> list[sp.Expr]:
+def _stock(arguments: tuple[sp.Symbol, ...], call: AppliedUndef) -> list[sp.Expr]:
     """Concave increasing functions come first, since most abstract ones are utilities or technologies."""
     x, third, half = arguments[0], sp.Rational(1, 3), sp.S.Half
     if len(arguments) == 1:
         bounded = [2 + sp.cos(x), 1 + sp.exp(-x / 2), 3 - sp.exp(-x / 3)]
         shaped = [2 * x ** sp.Rational(2, 5), 3 * x**third, 2 * sp.sqrt(x), sp.log(x), -1 / x, x**2, 1 / x, x]
-        return [*bounded, *shaped] if of_time else [*shaped, *(-f for f in shaped), *bounded]
+        return [*bounded, *shaped] if call.has(t) else [*shaped, *(-f for f in shaped), *bounded]
+    if len(arguments) == 2 and call.args[0].is_Symbol and call.args[1] == dated(call.args[0], 1):
+        return [sp.log(scale * sp.sqrt(x) + x / 2 - arguments[1]) for scale in (2, 3, 4)]  # A reduced form, W(x, x').
     share = sp.Rational(4, 5 * len(arguments))
     joint = [
         2 * sp.Mul(*(y**share for y in arguments)),

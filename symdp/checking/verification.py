@@ -23,19 +23,18 @@ _CHECKS = {
     (BellmanModel, "path"): "bellman_paths",
     (BellmanModel, "euler"): "euler_paths",
     (BellmanModel, "lagrangian"): "euler_paths",
-    (BellmanModel, "long_run"): "long_run",
-    (SystemModel, "long_run"): "long_run",
     (StoppingModel, "solve"): "stopping",
     (ControlModel, "solve"): "hjb",
     (ControlModel, "path"): "control_paths",
     (ControlModel, "euler"): "control_paths",
     (ControlModel, "hamiltonian"): "control_paths",
 }
+_CHECKS_OF_MOTION = {"long_run": "long_run", "transition": "responses", "impulse_response": "responses"}
 
 
 def verify(solution: Solution, values: Mapping[sp.Symbol, sp.Expr], seed: int = 0) -> Evidence:
     """Compare the formulas with an independent numerical solution, at `values` and seeded draws of the rest."""
-    check = _CHECKS.get((type(solution.model), solution.verb))
+    check = _CHECKS_OF_MOTION.get(solution.verb) or _CHECKS.get((type(solution.model), solution.verb))
     if check is None:
         return Evidence("none", obstacle=f"there is no numerical check for the result of {solution.verb}()")
     if values:

@@ -50,6 +50,13 @@ def differentiate(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     >>> differentiate(u(f(k) - c), k)
     f'(k)*u'(-c + f(k))
     """
+    if kinks := [x for x in expression.atoms(sp.Abs) if x.has(variable)]:  # SymPy would allow for complex values.
+        signs = {kink: sp.Dummy() for kink in kinks}
+        smooth = expression.replace(lambda e: e in signs, lambda e: signs[e] * e.args[0], simultaneous=False)
+        if smooth != expression:
+            return differentiate(smooth, variable).xreplace(
+                {mark: sp.sign(kink.args[0]) for kink, mark in signs.items()}
+            )
     opaque = [call for call in expression.atoms(AppliedUndef, Expectation) if call.has(variable)]
     if not opaque:
         return expression.diff(variable)

@@ -11,6 +11,7 @@ from sympy.core.function import AppliedUndef
 from symdp.model.dates import by_name
 from symdp.model.domain import Domain, Interval
 from symdp.model.evaluation import holds
+from symdp.model.functions import Expectation
 
 _TRIES = 600
 _PATIENCE = 30
@@ -33,13 +34,7 @@ def points(
 ) -> Iterator[dict[sp.Basic, sp.Rational]]:
     """The points of `sample`, one at a time, until the domain stops yielding any."""
     names, relations = _tied(domain, set(symbols))
-    shapes = Domain(domain.shapes)
-    intervals = {
-        name: shapes.interval(sp.Symbol(name.func.__name__))
-        if isinstance(name, AppliedUndef)
-        else domain.interval(name)
-        for name in names
-    }
+    intervals = {name: _interval(name, domain) for name in names}
     generator = random.Random(seed)
     misses = 0
     while misses < _TRIES:
@@ -52,11 +47,19 @@ def points(
             misses += 1
 
 
+def _interval(name: sp.Basic, domain: Domain) -> Interval:
+    if isinstance(name, AppliedUndef):
+        return Domain(domain.shapes).interval(sp.Symbol(name.func.__name__))
+    if isinstance(name, Expectation) and not name.has(sp.log):
+        return Interval(sp.S.Zero)
+    return domain.interval(name)
+
+
 def _tied(domain: Domain, symbols: set[sp.Basic]) -> tuple[tuple[sp.Basic, ...], list[sp.Basic]]:
     """The symbols that relations connect to the given ones, and those relations."""
     while True:
         relations = [r for r in domain.relations if r.free_symbols & symbols or not r.free_symbols]
-        more = symbols.union(*(r.free_symbols | r.atoms(AppliedUndef) for r in relations))
+        more = symbols.union(*(r.free_symbols | r.atoms(AppliedUndef, Expectation) for r in relations))
         if more == symbols:
             return by_name(symbols), relations
         symbols = more

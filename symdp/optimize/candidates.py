@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
-from symdp.algebra.conditions import needs, tidy_condition
+from symdp.algebra.conditions import needs, real_if, tidy_condition
 from symdp.algebra.signs import decide, probes, sign
 from symdp.algebra.solving import Assignment
 from symdp.algebra.terms import factored, match_coefficients
@@ -18,12 +18,15 @@ from symdp.model.dates import Time
 from symdp.model.derivation import Sentence, say
 from symdp.model.domain import Domain, implied_bounds, is_inequality, is_strict, slack
 from symdp.model.evaluation import evaluate, mp
+from symdp.model.functions import Expectation
 from symdp.model.reduced import ReducedProblem
 from symdp.model.sampling import sample
 from symdp.model.traversal import map_expressions
+from symdp.optimize.concavity import concave_if, degree, hessian_conditions, is_affine
+from symdp.optimize.detectability import hidden_motion
 from symdp.optimize.fixed_points import Match
 from symdp.optimize.maximization import Optimum, second_order, where_defined
-from symdp.optimize.stage import Stage, continuous_states, next_shocks, stages, with_shocks
+from symdp.optimize.stage import Stage, continuous_states, endogenous_states, next_shocks, stages, with_shocks
 from symdp.optimize.transversality import vanishes_if
 from symdp.optimize.wealth import Wealth, find_wealth, is_unbounded
 
@@ -51,6 +54,7 @@ class Candidate:
     decay: list[sp.Basic] = field(default_factory=list)
     gaps: list[Sentence] = field(default_factory=list)
     argument: Sentence | None = None
+    regulated: bool = False  # Lyapunov's theorem gave the stocks' part of transversality.
 
     @property
     def problem(self) -> ReducedProblem:
@@ -66,13 +70,14 @@ class Candidate:
 
     def require(self, test: str, relations: Iterable[sp.Basic], failure: Sentence) -> list[sp.Basic]:
         """Add conditions on the parameters, and return those that involve the state or a shock."""
-        moving = (*self.problem.states, *self.problem.controls, *next_shocks(self.problem))
+        known = (*self.problem.states, *self.problem.controls)
         rest = []
         for relation in relations:
             for part in sp.ordered(sp.And.make_args(tidy_condition(relation, self.domain))):
                 if part is sp.false:
                     raise Rejected(test, failure)
-                if part.has(*moving):
+                moments = {m: sp.Dummy() for m in part.atoms(Expectation) if not m.has(*known)}
+                if part.xreplace(moments).has(*known, *next_shocks(self.problem)):
                     rest.append(part)
                 elif part is not sp.true:
                     self.conditions[part] = test
@@ -90,6 +95,8 @@ def examine(match: Match, root: Assignment, original: ReducedProblem) -> Candida
     _settle_coefficients(candidate, root)
     _check_transversality(candidate, original)
     _check_concavity(candidate)
+    if match.remainder != 0:
+        candidate.gaps.append(say("that the part of the value which no choice affects is finite"))
     _check_feasibility(candidate)
     formulas = [*candidate.root.values(), *candidate.values, *guess.index.values()]
     formulas += [formula for optimum in candidate.optima for formula in optimum.policy.values()]
@@ -109,7 +116,7 @@ def _settle_coefficients(candidate: Candidate, root: Assignment) -> None:
         for u, x in root.items()
         if any(sp.Tuple(*o.policy.values(), *o.multipliers).has(u) for o in candidate.match.optima)
     }
-    candidate.require("real", sorted(implied_bounds(sp.Tuple(*shaping.values())), key=sp.count_ops), unreal)
+    candidate.require("real", real_if(sp.Tuple(*shaping.values()), candidate.domain), unreal)
     signs = map_expressions(guess.signs, lambda e: e.xreplace(root))
     candidate.require("sign", signs, say("it has the wrong sign for the guess"))
     candidate.root = root | {unknown: tidy(value, candidate.domain) for unknown, value in shaping.items()}
@@ -135,6 +142,7 @@ def _check_transversality(candidate: Candidate, original: ReducedProblem) -> Non
     problem, wealth = candidate.problem, ponzi_wealth(original)
     explosive = say("its discounted value does not tend to zero along its own path")
     for (stage, optimum), value in zip(candidate.stages, candidate.values, strict=True):
+        value = _less_regulated(value, candidate, optimum)
         found = vanishes_if(value, stage, optimum.policy, problem.discount, candidate.domain)
         if found is None or candidate.require("transversality", found, explosive):
             candidate.gaps.append(say("the transversality condition"))
@@ -148,13 +156,43 @@ def _check_transversality(candidate: Candidate, original: ReducedProblem) -> Non
                 candidate.gaps.append(say("the no-Ponzi condition"))
 
 
+def _less_regulated(value: sp.Expr, candidate: Candidate, optimum: Optimum) -> sp.Expr:
+    """What is left to check once Lyapunov's theorem has been used, if it applies.
+
+    In a concave linear-quadratic problem that punishes every deviation, the value is concave; and a concave solution of
+    the Riccati equation makes the discounted squares of the stocks vanish. The exogenous terms are left.
+    """
+    problem, domain = candidate.problem, candidate.domain
+    stocks, states = endogenous_states(problem), continuous_states(problem)
+    variables = (*states, *problem.controls)
+    linear = all(is_affine(problem.motion[state], variables) for state in states)
+    if (
+        optimum.active
+        or not stocks
+        or not linear
+        or degree(problem.reward, variables) != 2
+        or degree(value, stocks) != 2
+    ):
+        return value
+    if concave_if(problem.reward, (*stocks, *problem.controls), domain) != [] or hidden_motion(
+        problem, domain
+    ) != sp.zeros(0):
+        return value
+    shape = "concave" if problem.model.sense > 0 else "convex"
+    wrong = say(f"it is not {shape}, as the value of a {shape} problem must be")
+    candidate.require("concavity", hessian_conditions(problem.model.sense * value, stocks), wrong)
+    candidate.regulated = True
+    exogenous = sp.Add(*(state**2 for state in states if state not in stocks and value.has(state)))
+    return exogenous + int(any(degree(term, states) < 2 for term in sp.Add.make_args(value)))
+
+
 def _check_concavity(candidate: Candidate) -> None:
     wrong = say(
         "its first-order condition does not give a " + ("maximum" if candidate.problem.model.sense > 0 else "minimum")
     )
     for stage, optimum in candidate.stages:
         optimum = map_expressions(optimum, lambda e, today=stage.today: e.xreplace(today), skip=("source",))  # type: ignore[misc]
-        inside = where_defined(optimum.objective, candidate.problem.constraints, candidate.domain)
+        inside = where_defined(optimum.objective, candidate.match.guess.constraints, candidate.domain)
         found = second_order(optimum, inside)
         if found is not None and not candidate.require("concavity", found, wrong):
             continue
@@ -186,12 +224,12 @@ def _is_best_corner(optimum: Optimum, candidate: Candidate) -> bool:
 
 
 def _check_feasibility(candidate: Candidate) -> None:
-    problem = candidate.problem
+    constraints = candidate.match.guess.constraints
     wanted: dict[sp.Basic, sp.Basic] = {}
     for stage, optimum in candidate.stages:
         active = {constraint.source for constraint in optimum.active}
-        limits = [(c.relation, c.source) for c in problem.constraints if c.source not in active or c.strict]
-        limits += [(bound, bound) for bound in implied_bounds(optimum.objective) if bound.has(*problem.controls)]
+        limits = [(c.relation, c.source) for c in constraints if c.source not in active or c.strict]
+        limits += [(bound, bound) for bound in implied_bounds(optimum.objective) if bound.has(*optimum.policy)]
         for relation, source in sorted(limits, key=lambda limit: not is_strict(limit[0])):
             moved = relation.func(slack(relation).xreplace(optimum.policy).xreplace(stage.today), 0, evaluate=False)
             test = "real" if is_strict(relation) else "feasibility"
@@ -202,6 +240,8 @@ def _check_feasibility(candidate: Candidate) -> None:
             wanted |= dict.fromkeys(candidate.require("multiplier", [gain], slackens), constraint.source)
     for relation, source in wanted.items():
         _confine(candidate, relation, source)
+    everywhere = candidate.match.guess.domain.with_(*candidate.conditions)
+    candidate.region = {bound: test for bound, test in candidate.region.items() if not decide(bound, everywhere)}
 
 
 def _confine(candidate: Candidate, relation: sp.Basic, source: sp.Basic) -> None:

@@ -17,7 +17,7 @@ from symdp.model.functions import Expectation, differentiate
 
 Conditions = list[sp.Basic] | None
 
-_LARGEST_HESSIAN = 4
+_LARGEST_HESSIAN = 6
 
 
 def concave_if(expression: sp.Expr, variables: Sequence[sp.Symbol], domain: Domain) -> Conditions:
@@ -127,9 +127,14 @@ def _powers(function: sp.Expr, scale: sp.Expr, variables: Sequence[sp.Symbol], d
 
 
 def _by_hessian(expression: sp.Expr, variables: Sequence[sp.Symbol], domain: Domain) -> Conditions:
-    used = [x for x in variables if differentiate(expression, x).has(*variables)]
-    if len(used) > _LARGEST_HESSIAN or expression.has(sp.Piecewise, sp.Max, sp.Min, sp.Abs):
+    if sum(map(expression.has, variables)) > _LARGEST_HESSIAN or expression.has(sp.Piecewise, sp.Max, sp.Min, sp.Abs):
         return None
+    return hessian_conditions(expression, variables)
+
+
+def hessian_conditions(expression: sp.Expr, variables: Sequence[sp.Symbol]) -> list[sp.Basic]:
+    """That the Hessian is negative semidefinite: no principal minor of its negative is below zero."""
+    used = [x for x in variables if differentiate(expression, x).has(*variables)]
     bend = sp.Matrix([[factored(-differentiate(differentiate(expression, x), y)) for x in used] for y in used])
     subsets = (list(rows) for n in range(1, len(used) + 1) for rows in combinations(range(len(used)), n))
     return [_at_least_zero(bend.extract(rows, rows).det(method="berkowitz")) for rows in subsets]

@@ -16,16 +16,16 @@ from symdp.errors import SymdpError
 from symdp.model.dates import Time, t
 from symdp.model.derivation import say
 from symdp.model.domain import Domain, slack
-from symdp.model.functions import Expectation
 from symdp.model.problems import OptimizationModel
 from symdp.model.reduced import ReducedProblem
+from symdp.model.shocks import Finite, Markov, Shock
 from symdp.model.solution import Solution
 from symdp.model.traversal import map_expressions
 from symdp.optimize.candidates import Candidate
 from symdp.optimize.guesses import structural_guesses
 from symdp.optimize.narration import narrate
 from symdp.optimize.refusals import refuse, refuse_abstract, refuse_policy
-from symdp.optimize.search import Search, positive_parameters, region_of
+from symdp.optimize.search import Search, in_own_states, positive_parameters, region_of
 from symdp.optimize.stage import continuous_states, stages
 from symdp.optimize.user_guesses import fit, new_names, policy_guesses, value_guesses
 
@@ -46,9 +46,11 @@ def _solve(model: OptimizationModel, guessed: tuple[tuple[str, sp.Expr], ...], w
         signed = _search(replace(problem, domain=problem.domain.with_(*usual)), forms, search.wasted)
         if any(candidate.argument or not search.accepted for candidate in signed.accepted):
             search, premises = signed, list(usual)
+    if not search.accepted and (chained := _with_chains(problem)) != problem:
+        search = min(search, _search(chained, forms, search.wasted), key=lambda other: not other.accepted)
     if not search.accepted:
         raise refuse(search, guessed=bool(forms))
-    solution = _solution(search, search.best(), forms, premises, problem.domain)
+    solution = replace(_solution(search, search.best(), forms, premises, problem.domain), model=model)
     if not with_cases:
         return solution
     return replace(solution, special_cases=(*_corners(search, problem.domain), *_degenerate(solution)))
@@ -60,6 +62,17 @@ def _stationary(problem: ReducedProblem) -> ReducedProblem:
         return problem
     law = t + 1 if problem.model.time is Time.DISCRETE else sp.S.One
     return replace(problem, states=(*problem.states, t), transition=(*problem.transition, law))
+
+
+def _with_chains(problem: ReducedProblem) -> ReducedProblem:
+    """A shock with finitely many values that is seen today is a chain with equal rows, so each value gets coefficients."""
+    shocks = tuple(
+        Shock(shock.symbol, Markov(law.values, (law.probabilities,) * len(law.values)))
+        if isinstance(law := shock.law, Finite) and shock.symbol in problem.states
+        else shock
+        for shock in problem.model.shocks
+    )
+    return replace(problem, model=replace(problem.model, shocks=shocks))
 
 
 def _search(problem: ReducedProblem, forms: Mapping[str, sp.Expr], wasted: float = 0.0) -> Search:
@@ -90,6 +103,12 @@ def _solution(
         raise refuse_policy(problem, policies)
     gaps = dict.fromkeys(gap for candidate in pieces for gap in candidate.gaps)
     notes = [replace(gap, words=f"Not proved: {gap.words}. Confirm the result with verify().") for gap in gaps]
+    if "V" not in formulas:
+        flow = tidy(pieces[0].match.remainder.xreplace(pieces[0].root), pieces[0].domain, problem.states)
+        words = (
+            "Only the policy has a closed form. The value is {} plus the expected discounted sum of {} from today on."
+        )
+        notes.append(say(words, pieces[0].values[0].xreplace(pieces[0].match.guess.index), flow))
     if len(pieces) == 1 and pieces[0].region:
         notes.append(
             say("These formulas hold only where {}, a region that the policy never leaves.", region_of(pieces[0]))
@@ -108,8 +127,10 @@ def _solution(
 def _state_conditions(candidate: Candidate, domain: Domain) -> list[sp.Basic]:
     """Where the formulas hold, leaving out the edge of a set that the problem already confines the state to."""
     guess = candidate.match.guess
-    bounds = map_expressions((*guess.state_bounds, *candidate.region), lambda e: e.xreplace(guess.index))
-    return essential([b for b in bounds if not decide(sp.Ge(slack(b), 0, evaluate=False), domain)], domain)
+    edges = [
+        b for b in guess.state_bounds if not decide(sp.Ge(slack(b).xreplace(guess.index), 0, evaluate=False), domain)
+    ]
+    return list(dict.fromkeys(in_own_states(bound, candidate) for bound in (*edges, *candidate.region)))
 
 
 def _formulas(candidate: Candidate) -> dict[str, sp.Expr]:
@@ -125,21 +146,22 @@ def _formulas(candidate: Candidate) -> dict[str, sp.Expr]:
         kept = neat.xreplace(index)
         return min(kept, tidy(kept, outside, problem.model.states), key=size)
 
-    columns = {"V": [finished(value) for value in _values(candidate)]}
+    candidate.root = {unknown: tidy(value, domain) for unknown, value in candidate.root.items()}
+    columns = {"V": [finished(value) for value in candidate.values]}
+    if (remainder := candidate.match.remainder.xreplace(candidate.root)) != 0:
+        # An independent shock adds its own term today and that term's mean at every later date.
+        stage, (known,) = stages(problem)[0], columns.pop("V")
+        later = stage.advance([remainder], domain)
+        if stage.is_discrete and not later.has(*states):
+            columns["V"] = [
+                known + finished(remainder) + tidy(problem.discount / (1 - problem.discount), domain) * later
+            ]
     for name, formula in problem.outputs:
         columns[name.name] = [finished(formula.xreplace(optimum.policy)) for optimum in candidate.optima]
-    return {name: _over_stages(column, problem) for name, column in columns.items()}
+    return {name: over_stages(column, problem) for name, column in columns.items()}
 
 
-def _values(candidate: Candidate) -> list[sp.Expr]:
-    """Tidy each coefficient on its own first: that keeps the whole small."""
-    moments = sp.Tuple(*candidate.root.values()).atoms(Expectation)
-    domain = candidate.domain.with_(*(m > 0 for m in moments if decide(m > 0, candidate.domain)))
-    candidate.root = {unknown: tidy(value, domain) for unknown, value in candidate.root.items()}
-    return list(candidate.values)
-
-
-def _over_stages(column: list[sp.Expr], problem: ReducedProblem) -> sp.Expr:
+def over_stages(column: list[sp.Expr], problem: ReducedProblem) -> sp.Expr:
     """One formula for all states of the Markov chains, with the terms that they share outside."""
     chains = [state for state in problem.states if state not in continuous_states(problem)]
     shared = sp.Add(*set.intersection(*(set(sp.Add.make_args(formula)) for formula in column)))

@@ -15,11 +15,12 @@ from symdp.algebra.signs import decide, sign
 from symdp.algebra.solving import isolate
 from symdp.algebra.terms import factored, match_coefficients
 from symdp.algebra.tidy import tidy
+from symdp.model.dates import Time
 from symdp.model.derivation import Sentence, say
-from symdp.model.domain import Domain, implied_bounds
+from symdp.model.domain import Domain, implied_bounds, is_inequality, slack
 from symdp.model.problems import Model
-from symdp.model.reduced import ReducedProblem
-from symdp.optimize.concavity import degree, is_affine
+from symdp.model.reduced import Constraint, ReducedProblem
+from symdp.optimize.concavity import concave_if, degree, is_affine
 from symdp.optimize.stage import continuous_states, endogenous_states, stages
 from symdp.optimize.wealth import Wealth, find_wealth, idle_motion, in_terms_of, is_unbounded
 
@@ -35,7 +36,7 @@ class Term:
 
 @dataclass(frozen=True)
 class Guess:
-    """`problem` is written in the guess's own states; `index` gives a new one in terms of the user's.
+    """`problem` is written in the guess's own states; `index` defines a new state, and `spending` new controls.
 
     `premises` are conditions on parameters that the form relies on. `links` are equations, each equal to zero, that
     tie a user's own coefficients to the guess's.
@@ -49,6 +50,7 @@ class Guess:
     premises: tuple[sp.Basic, ...] = ()
     links: tuple[sp.Expr, ...] = ()
     extensible: bool = True
+    spending: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)
 
     @property
     def values(self) -> tuple[sp.Expr, ...]:
@@ -65,6 +67,15 @@ class Guess:
             for power in sp.ordered(term.function.atoms(sp.Pow))
             if power.exp.is_negative and power.base in self.problem.states
         )
+
+    @property
+    def constraints(self) -> tuple[Constraint, ...]:
+        """The problem's constraints, and that the form be real tomorrow."""
+        if self.problem.model.time is Time.CONTINUOUS:
+            return self.problem.constraints
+        later = {bound.lhs.xreplace(self.problem.motion): bound for bound in self.state_bounds}
+        more = (Constraint(x, True, False, bound) for x, bound in later.items() if x.has(*self.problem.controls))
+        return (*self.problem.constraints, *more)
 
     @property
     def signs(self) -> tuple[sp.Basic, ...]:
@@ -109,7 +120,7 @@ def from_functions(
     inner = sp.Tuple(*guess.index.values()).free_symbols.difference(problem.model.parameters, problem.model.states)
     count = len(stages(problem))
     curved = degree(problem.reward, problem.controls) > 2
-    letters: list[sp.Symbol] = [*inner, *problem.states]
+    letters: list[sp.Symbol] = [*inner, *problem.states, *problem.controls]
     terms = []
     for number, function in enumerate(functions):
         if count > 1 or not number:
@@ -118,19 +129,31 @@ def from_functions(
         if count == 1:
             coefficients = (sp.Symbol(f"{name}{number + (1 not in functions)}"),)
         else:
-            varies = by_stage or function == 1
+            varies = function == 1 or (
+                by_stage and (degree(function, problem.states) != 2 or _curvature_varies(problem))
+            )
             coefficients = tuple(sp.Symbol(f"{name}{i + 1 if varies else ''}") for i in range(count))  # type: ignore[assignment]
         scaled, positive = rising(function, problem, guess.domain) if curved else (function, False)
+        positive = positive or (problem.model.sense > 0 and function in map(sp.log, guess.index))
         terms.append(Term(scaled, coefficients, positive))
     unknowns = dict.fromkeys(c for term in terms for c in term.coefficients)
     return replace(guess, terms=tuple(terms), unknowns=(*unknowns, *sp.ordered(inner)))
+
+
+def _curvature_varies(problem: ReducedProblem) -> bool:
+    """Whether a Markov shock changes more than the linear terms of a linear-quadratic problem."""
+    variables, stage = (*continuous_states(problem), *problem.controls), stages(problem)[0]
+    slopes = sp.Matrix([*problem.transition, *(problem.reward.diff(x) for x in variables)]).jacobian(variables)
+    return slopes.has(*stage.today, *stage.successors[0][1])
 
 
 def extended(guess: Guess, more: Sequence[sp.Expr], by_stage: bool = False) -> Guess:
     states = guess.problem.states
     functions = {term.function.as_independent(*states, as_Add=False)[1] for term in guess.terms}
     ordered = sorted(sp.ordered(functions.union(more)), key=lambda f: _rank(f, guess.problem))
-    return from_functions(guess.problem, ordered, guess.reason, by_stage, index=guess.index, premises=guess.premises)
+    kept = {name: getattr(guess, name) for name in ("index", "premises", "spending")}
+    by_stage = by_stage or any(len(set(term.coefficients)) > 1 for term in guess.terms if term.function != 1)
+    return from_functions(guess.problem, ordered, guess.reason, by_stage, **kept)
 
 
 def _rank(function: sp.Expr, problem: ReducedProblem) -> tuple[bool, float, bool]:
@@ -144,6 +167,8 @@ def structural_guesses(problem: ReducedProblem) -> Iterator[Guess]:
         if (key := (guess.values, tuple(guess.index.values()))) not in seen:
             seen.add(key)
             yield guess
+            if len(stages(problem)) > 1:
+                yield extended(guess, [], by_stage=True)
 
 
 def _all_guesses(problem: ReducedProblem) -> Iterator[Guess]:
@@ -157,7 +182,8 @@ def _all_guesses(problem: ReducedProblem) -> Iterator[Guess]:
     constant = [sp.S.One] if 1 in parts or len(stages(problem)) > 1 else []
     shapes = [function for function in parts if function.has(*problem.controls)]
     if wealth is not None:
-        yield from _in_wealth(problem, wealth, shapes, constant)
+        held = [f for f in parts if f.has(*endogenous_states(problem)) and not f.has(*problem.controls)]
+        yield from (extended(guess, held) if held else guess for guess in _in_wealth(problem, wealth, shapes, constant))
     stocks = endogenous_states(problem)
     if any(isinstance(shape, sp.log) for shape in shapes):
         linear = [x for x in stocks if _enters_linearly(x, problem, parts)]
@@ -191,7 +217,9 @@ def _polynomials(problem: ReducedProblem, wealth: Wealth | None) -> Iterator[Gue
         constant = slanted or 0 in degrees or bool(problem.model.shocks)
         squares = [x * y for x, y in combinations_with_replacement(states, 2)]
         reason = say("The reward is quadratic and the state moves linearly, so try a quadratic value.")
-        yield from_functions(problem, [*[sp.S.One] * constant, *states * slanted, *squares], reason)
+        curved = concave_if(problem.reward, variables, problem.domain) or ()
+        premises = tuple(sp.Gt(slack(c), 0) for c in curved if is_inequality(c) and slack(c).is_Symbol)
+        yield from_functions(problem, [*[sp.S.One] * constant, *states * slanted, *squares], reason, premises=premises)
 
 
 def _in_wealth(
@@ -204,6 +232,15 @@ def _in_wealth(
     if index != wealth.stock:
         name = sp.Symbol(fresh_name(model, "WXZY"))
         moved, details = in_terms_of(problem, name, index, wealth.stock), {name: index}
+    spending: dict[sp.Symbol, sp.Expr] = {}
+    for _, quantity in wealth.spending if details and not exponential else ():
+        linear = [
+            u for u in problem.controls if u in moved.controls and quantity.diff(u).is_Rational and quantity.has(u)
+        ]
+        mixed = len(quantity.free_symbols.intersection((*problem.states, *problem.controls))) > 1
+        if linear and mixed and not quantity.has(wealth.stock):
+            symbol = sp.Symbol(fresh_name(model, "xzsq", (*spending, *index.free_symbols)))
+            moved, spending[symbol] = in_terms_of(moved, symbol, quantity, linear[0]), quantity
     premises = (sp.Gt(wealth.rate, 0, evaluate=False),) if exponential or shift != 0 else ()
     # What the stock earns must outgrow what the other states owe it, or their weights in wealth change sign.
     premises += tuple(
@@ -223,7 +260,7 @@ def _in_wealth(
         functions = [*constant, name ** powers.pop()] if len(powers) == 1 and None not in powers else []
         reason = say("Scaling {} only multiplies the reward, so try a power of it.", name)
     if functions and not any(decide(premise, problem.domain) is False for premise in premises):
-        yield from_functions(moved, functions, reason, index=details, premises=premises)
+        yield from_functions(moved, functions, reason, index=details, premises=premises, spending=spending)
 
 
 def _total_degree(function: sp.Expr, controls: Sequence[sp.Symbol]) -> sp.Expr | None:

@@ -73,6 +73,11 @@ def stationary_points(
             return None
         for solution in (solution for solution in solutions if len(solution) == len(slopes)):
             policy = {control: control.xreplace(corner).xreplace(solution) for control in controls}
+            bounds = (
+                sp.Gt(bound.lhs.xreplace(policy), 0, evaluate=False) for bound in implied_bounds(rest, domain.integers)
+            )
+            if len(solutions) > 1 and any(decide(bound, domain.without(controls)) is False for bound in bounds):
+                continue
             multipliers = _multipliers(sense * objective, active, list(corner), policy)
             if multipliers is not None and not objective.xreplace(policy).has(sp.nan, sp.zoo):
                 found.append(Optimum(objective, sense, policy, active, multipliers, tuple(slopes.items())))

@@ -45,8 +45,8 @@ def narrate(
         _first_order(candidate, domain, log)
         _substitution(candidate, domain, log)
         _coefficients(candidate, search, domain, log)
-        lines = [equal(_value_at(search.problem) if name == "V" else sp.Symbol(name), f) for name, f in found.items()]
-        log.add("Solution", "Put the coefficients into the guess and the policy.", *lines)
+        lines = [equal(sp.Symbol(name), formula) for name, formula in found.items() if name != "V"]
+        log.add("Solution", "With these coefficients the guess is the value, and the policy is this.", *lines)
         _certainty_equivalence(candidate, log)
         _checks(candidate, search.problem, log)
     return log.steps
@@ -56,12 +56,12 @@ def _value_at(problem: ReducedProblem) -> sp.Expr:
     return V(*problem.states) if problem.states else sp.Symbol("V")
 
 
-def _listing(items: Sequence[Math]) -> str:
+def listing(items: Sequence[Math]) -> str:
     slots = ["{}"] * len(items)
     return " and ".join(filter(None, (", ".join(slots[:-1]), *slots[-1:])))
 
 
-def _optimised(problem: ReducedProblem, body: sp.Expr) -> sp.Expr:
+def optimised(problem: ReducedProblem, body: sp.Expr) -> sp.Expr:
     return (Maximum if problem.model.sense > 0 else Minimum)(body, *problem.controls) if problem.controls else body
 
 
@@ -74,8 +74,8 @@ def _bellman_equation(problem: ReducedProblem, log: Derivation) -> None:
         future = sp.Add(*(partial(value, i) * law for i, law in enumerate(problem.transition, 1)))
     words = "Substitute the constraints into the right-hand side."
     if problem.binding:
-        words = f"Slack in {_listing(problem.binding)} would waste reward, so it holds with equality. {words}"
-    line = equal(stage.left(value), _optimised(problem, problem.model.sense * problem.reward + future))
+        words = f"Slack in {listing(problem.binding)} would waste reward, so it holds with equality. {words}"
+    line = equal(stage.left(value), optimised(problem, problem.model.sense * problem.reward + future))
     log.add("Bellman equation" if stage.is_discrete else "HJB equation", Sentence(words, problem.binding), line)
 
 
@@ -85,8 +85,9 @@ def _guess(candidate: Candidate, log: Derivation) -> None:
     lines = [equal(head.xreplace(s.today), v) for s, v in zip(stages(guess.problem), guess.values, strict=True)]
     text = guess.reason
     if guess.index:
-        lines += [equal(name, index) for name, index in guess.index.items()]
-        text = Sentence(f"Define {{}} as below. {text.words}", (*guess.index, *text.math))
+        lines += [equal(name, index) for name, index in (guess.index | guess.spending).items()]
+        names = (*guess.index, *guess.spending)
+        text = Sentence(f"Define {listing(names)} as below. {text.words}", (*names, *text.math))
     log.add("Guess", text, *lines)
 
 
@@ -98,7 +99,7 @@ def _stock(candidate: Candidate) -> sp.Symbol:
 def _in_stage(candidate: Candidate, index: int, words: str, *math: Math) -> Sentence:
     """A sentence that, with a Markov chain, opens by saying which state it is about."""
     today = [equal(name, value) for name, value in stages(candidate.problem)[index].today.items()]
-    return Sentence(f"Where {_listing(today)}: {words[0].lower()}{words[1:]}" if today else words, (*today, *math))
+    return Sentence(f"Where {listing(today)}: {words[0].lower()}{words[1:]}" if today else words, (*today, *math))
 
 
 def _first_order(candidate: Candidate, domain: Domain, log: Derivation) -> None:
@@ -110,20 +111,20 @@ def _first_order(candidate: Candidate, domain: Domain, log: Derivation) -> None:
         shown.add(optimum.first_order)
         if problem.model.shocks and not index:
             words = "With the guess, and the expectation taken, the right-hand side is this."
-            log.add("Expectation", _in_stage(candidate, index, words), _optimised(problem, optimum.objective))
+            log.add("Expectation", _in_stage(candidate, index, words), optimised(problem, optimum.objective))
         if sources := [constraint.source for constraint in optimum.active]:
-            log.add("Corner", _in_stage(candidate, index, f"Let {_listing(sources)} bind.", *sources))
+            log.add("Corner", _in_stage(candidate, index, f"Let {listing(sources)} bind.", *sources))
         if free := [control for control, _ in optimum.first_order]:
-            words = f"With the guess for tomorrow's value, set the derivative by {_listing(free)} to zero."
+            words = f"With the guess for tomorrow's value, set the derivative by {listing(free)} to zero."
             if not stages(problem)[0].is_discrete:
                 words = words.replace("for tomorrow's value", "put in")
-            lines = [_balanced(slope, variables, domain) for _, slope in optimum.first_order]
+            lines = [balanced(slope, variables, domain) for _, slope in optimum.first_order]
             log.add("First-order condition", _in_stage(candidate, index, words, *free), *lines)
         policy = [equal(u, tidy(x, domain, problem.states)) for u, x in optimum.policy.items()]
         log.add("Policy", "Solve for the choice, in terms of the unknown coefficients.", *policy)
 
 
-def _balanced(slope: sp.Expr, variables: Sequence[sp.Symbol], domain: Domain) -> Chain:
+def balanced(slope: sp.Expr, variables: Sequence[sp.Symbol], domain: Domain) -> Chain:
     """A first-order condition as marginal gain equals marginal cost."""
     terms = [_simpler(term, domain) for term in sp.Add.make_args(slope)]
     costs = [-term for term in terms if term.could_extract_minus_sign()]
@@ -191,7 +192,7 @@ def _checks(candidate: Candidate, original: ReducedProblem, log: Derivation) -> 
 
     def proviso(*tests: str) -> tuple[str, tuple[sp.Basic, ...]]:
         needed = tuple(r for r, test in (candidate.conditions | candidate.region).items() if test in tests)
-        return (f", provided that {_listing(needed)}." if needed else "."), needed
+        return (f", provided that {listing(needed)}." if needed else "."), needed
 
     gaps = " ".join(gap.words for gap in candidate.gaps)
     ending, needed = proviso("real", "sign", "form", "feasibility", "multiplier")
@@ -209,6 +210,11 @@ def _checks(candidate: Candidate, original: ReducedProblem, log: Derivation) -> 
         decay = dict.fromkeys(filter(None, (_shown(condition, candidate) for condition in candidate.decay)))
         words = "Along the policy the discounted value tends to zero"
         words += ", because each of its terms grows more slowly than it is discounted." if decay else "."
+        if candidate.regulated:
+            words = (
+                "Every deviation lowers the reward, so by Lyapunov's theorem the policy of this root is stabilising, "
+                "and the discounted value tends to zero along it."
+            )
         log.add("Transversality", words, *decay)
     if wealth := ponzi_wealth(original):
         ending, needed = proviso("no Ponzi scheme")

@@ -20,7 +20,7 @@ from symdp.optimize.concavity import Conditions, concave_if, degree, is_affine
 from symdp.optimize.detectability import hidden_motion
 from symdp.optimize.fixed_points import Match
 from symdp.optimize.maximization import is_global_optimum, where_defined
-from symdp.optimize.stage import continuous_states, endogenous_states, next_shocks, stages, with_shocks
+from symdp.optimize.stage import continuous_states, endogenous_states, stages, with_shocks
 from symdp.optimize.transversality import decays_if, vanishes_if
 from symdp.optimize.wealth import find_wealth, is_solvent, is_unbounded
 
@@ -99,7 +99,7 @@ def operator_is_known(match: Match, domain: Domain) -> Domain | None:
     family = domain.with_(
         *(problem.model.sense * slope > 0 if not match.guess.signs else slope > 0 for slope in slopes)
     )
-    inside = (where_defined(optimum.objective, problem.constraints, family) for optimum in match.optima)
+    inside = (where_defined(optimum.objective, match.guess.constraints, family) for optimum in match.optima)
     return family if all(map(is_global_optimum, match.optima, inside)) else None
 
 

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symdp.algebra.signs import decide
+from symdp.algebra.signs import decide, is_nonnegative, is_positive
+from symdp.algebra.terms import factored
 from symdp.algebra.tidy import tidy
 from symdp.errors import IllPosedError, NoClosedFormError, SymdpError
 from symdp.model.dates import Time
@@ -17,7 +18,7 @@ from symdp.optimize.fixed_points import Match
 from symdp.optimize.guesses import Guess
 from symdp.optimize.optimality import operator_is_known
 from symdp.optimize.search import Search
-from symdp.optimize.stage import with_shocks
+from symdp.optimize.stage import endogenous_states, with_shocks
 
 _MOST_LINES = 6
 
@@ -33,7 +34,9 @@ def _instead(problem: ReducedProblem) -> str:
 
 def refuse_abstract(problem: ReducedProblem) -> None:
     calls = sp.Tuple(problem.reward, *problem.transition).atoms(AppliedUndef)
-    if names := sorted({call.func.__name__ for call in calls if call.has(*problem.controls, *problem.states)}):
+    if names := sorted(
+        {call.func.__name__ for call in calls if call.has(*problem.controls, *endogenous_states(problem))}
+    ):
         raise NoClosedFormError(
             f"a closed form needs a formula for {', '.join(names)}; euler() gives the optimality conditions for "
             f"abstract functions. With a formula: {_instead(problem)}"
@@ -53,6 +56,11 @@ def refuse(search: Search, guessed: bool) -> SymdpError:
     for match in search.matches:
         if _diverges(match, search):
             return IllPosedError(_divergence(match, problem))
+    if _pays_to_wait(search):
+        return IllPosedError(
+            "the value is unbounded: the reward is linear, and the stock can grow faster than it is discounted, so "
+            "waiting longer always pays more. Discount the future more, lower the return, or set a finite horizon."
+        )
     reasons = [(f.guess, f.words, tuple(tidy(x, problem.domain) for x in f.math)) for f in search.failures]
     reasons += [(m.guess, "no coefficients satisfy the Bellman equation", ()) for m in search.matches if not m.roots]
     reasons += [
@@ -84,7 +92,40 @@ def _diverges(match: Match, search: Search) -> bool:
         c.relation.func(slack(c.relation).xreplace(match.optima[0].policy), 0, evaluate=False)
         for c in guess.problem.constraints
     )
-    return family is not None and all(decide(limit, family) for limit in limits)
+    if family is None or not all(decide(limit, family) for limit in limits):
+        return False
+    moving = [term.function.as_independent(*guess.problem.states, as_Add=False) for term in guess.terms]
+    return all(
+        is_positive(
+            match.images[0].get(function, 0) / scale * (1 if guess.signs else guess.problem.model.sense), family
+        )
+        for scale, function in moving
+        if function.has(*endogenous_states(guess.problem))
+    )
+
+
+def _pays_to_wait(search: Search) -> bool:
+    """With V = a + b x: one feasible policy multiplies b by more than 1 at no cost, and another earns from x."""
+    problem = search.problem
+    if (
+        len(problem.states) != 1
+        or problem.model.time is Time.CONTINUOUS
+        or not is_nonnegative(problem.states[0], problem.domain)
+    ):
+        return False
+    grows = earns = False
+    for match in search.matches:
+        (state,), policy = problem.states, match.optima[0].policy
+        limits = (sp.Ge(c.slack.xreplace(policy), 0, evaluate=False) for c in problem.constraints)
+        if (
+            set(match.images[0]) <= {1, state}
+            and not sp.Tuple(*policy.values()).has(*match.guess.unknowns)
+            and all(decide(x, problem.domain) for x in limits)
+        ):
+            reward, law = (factored(x.xreplace(policy).diff(state)) for x in (problem.reward, problem.transition[0]))
+            grows |= is_nonnegative(reward, problem.domain) and is_positive(problem.discount * law - 1, problem.domain)
+            earns |= is_positive(reward, problem.domain)
+    return grows and earns
 
 
 def _divergence(match: Match, problem: ReducedProblem) -> str:

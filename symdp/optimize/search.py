@@ -3,9 +3,11 @@
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import sympy as sp
 
+from symdp.algebra.conditions import bound_on
 from symdp.algebra.signs import decide, probes
 from symdp.algebra.solving import Assignment
 from symdp.model.derivation import say
@@ -13,6 +15,7 @@ from symdp.model.domain import Domain, is_inequality
 from symdp.model.evaluation import evaluate, holds
 from symdp.model.reduced import ReducedProblem
 from symdp.model.sampling import sample
+from symdp.model.traversal import map_expressions
 from symdp.optimize.candidates import Candidate, Rejected, examine
 from symdp.optimize.fixed_points import Failure, Match, match_guess
 from symdp.optimize.guesses import Guess
@@ -22,6 +25,7 @@ from symdp.timing import attempt
 
 _SECONDS_FOR_A_GUESS = 2.5
 _SECONDS_WITHOUT_A_MATCH = 2.0
+_SECONDS_FOR_A_SPECIAL_CASE = 0.7
 _CORNER_TESTS = ("feasibility", "multiplier")
 
 
@@ -41,14 +45,18 @@ class Search:
             for active in active_sets(self.problem.constraints, self.problem.controls):
                 if self.wasted > _SECONDS_WITHOUT_A_MATCH:
                     return self
-                self._try(guess, tuple(constraint.source for constraint in active))
+                work = partial(self._try, guess, tuple(constraint.source for constraint in active))
+                if not self.regimes():
+                    work()
+                elif not attempt(_SECONDS_FOR_A_SPECIAL_CASE, work):
+                    return self
                 if self._is_settled():
                     return self
             if any(candidate.argument or not candidate.region for candidate in self.accepted):
                 break
         return self
 
-    def _try(self, guess: Guess, binding: tuple[sp.Basic, ...]) -> None:
+    def _try(self, guess: Guess, binding: tuple[sp.Basic, ...]) -> bool:
         started = time.process_time()
         outcomes = attempt(_SECONDS_FOR_A_GUESS, lambda: list(match_guess(guess, binding)))
         if outcomes is None:
@@ -70,6 +78,7 @@ class Search:
                 if not candidate.gaps and not candidate.argument:
                     candidate.gaps.append(say("that no plan whose discounted value fails to vanish does better"))
                 self.accepted.append(candidate)
+        return True
 
     def _is_settled(self) -> bool:
         """Whether proved candidates cover every state, and no corner could take over at other parameters."""
@@ -113,7 +122,15 @@ class Search:
 
 def region_of(candidate: Candidate) -> sp.Basic:
     """The candidate's region, in the user's own states."""
-    return sp.And(*candidate.region).xreplace(candidate.match.guess.index)
+    return sp.And(*(in_own_states(bound, candidate) for bound in candidate.region))
+
+
+def in_own_states(bound: sp.Basic, candidate: Candidate) -> sp.Basic:
+    """A bound on the guess's states, as one on the user's."""
+    model = candidate.problem.model
+    moved = map_expressions(bound, lambda e: e.xreplace(candidate.match.guess.index))
+    domain = model.domain.without(model.variables).with_(*candidate.conditions)
+    return bound_on([x for x in model.states if x not in candidate.problem.states] + list(model.states), moved, domain)
 
 
 def positive_parameters(problem: ReducedProblem) -> Sequence[sp.Basic]:

@@ -8,6 +8,7 @@ the user's sign, so a cost is minimised.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
 
 import sympy as sp
@@ -61,6 +62,7 @@ class Stage:
         return expectation(total, shocks, domain)
 
 
+@lru_cache(maxsize=256)
 def stages(problem: ReducedProblem) -> tuple[Stage, ...]:
     """One stage, or one for each joint state of the Markov chains."""
     chains = {shock.symbol: shock.law for shock in problem.model.shocks if isinstance(shock.law, Markov)}
@@ -96,6 +98,11 @@ def next_shocks(problem: ReducedProblem) -> tuple[sp.Symbol, ...]:
     return tuple(dated(shock.symbol, 1) for shock in problem.model.shocks)
 
 
+@lru_cache(maxsize=256)
 def with_shocks(problem: ReducedProblem, domain: Domain) -> Domain:
     """The domain with the range of tomorrow's shocks."""
-    return domain.with_(*support(problem.model.shocks)) if problem.model.shocks else domain
+    shocks = problem.model.shocks
+    later = {shock.symbol: dated(shock.symbol, 1) for shock in shocks}
+    known = {*later, *problem.model.parameters} if shocks else set()
+    assumed = [r for r in problem.model.domain.relations if r.has(*later) and r.free_symbols <= known]
+    return domain.with_(*support(shocks), *(r.xreplace(later) for r in assumed)) if shocks else domain

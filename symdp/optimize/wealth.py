@@ -55,10 +55,19 @@ def find_wealth(problem: ReducedProblem) -> Wealth | None:
     if not all(is_affine(problem.motion[state], variables) for state in states):
         return None
     risks = {*next_shocks(problem), *stage.today}
-    if any(problem.motion[state].diff(x).free_symbols & risks for state in states for x in variables):
+    if any(problem.motion[state].diff(x).free_symbols & risks for state in states for x in states):
         return None
-    laws = {state: stage.advance([state] * len(stage.successors), domain) for state in states}
-    quantities = _independent(list(_quantities(problem.reward, variables, problem.controls)), variables)
+    # A bet, whose return is uncertain, moves wealth without being spent.
+    bets = {
+        u: sp.S.Zero for u in problem.controls if any(law.diff(u).free_symbols & risks for law in problem.transition)
+    }
+    laws = {state: stage.advance([state] * len(stage.successors), domain, bets) for state in states}
+    quantities = list(_quantities(problem.reward, variables, problem.controls))
+    if (
+        degree(problem.reward, variables) > 2
+    ):  # A stock that gives utility, such as a durable good, is paid for a day early.
+        quantities = [q if q.has(*problem.controls) else q.xreplace(laws) for q in quantities]
+    quantities = _independent(quantities, variables)
     candidates = sorted(endogenous_states(problem), key=problem.model.reward.has)
     found = (_with_stock(problem, stock, laws, quantities) for stock in candidates)
     return next(filter(None, found), None)
@@ -98,24 +107,25 @@ def is_solvent(wealth: Wealth, problem: ReducedProblem, domain: Domain) -> bool:
     return found is not None and all(decide(condition, domain) for condition in found)
 
 
-def in_terms_of(problem: ReducedProblem, name: sp.Symbol, index: sp.Expr, stock: sp.Symbol) -> ReducedProblem:
-    """The same problem with the state `stock` replaced by `name = index`."""
-    slope = index.diff(stock)
-    back = {stock: (name - index.xreplace({stock: 0})) / slope}
-    laws = tuple(index.xreplace(problem.motion) if x == stock else law for x, law in problem.motion.items())
-    states = tuple(name if state == stock else state for state in problem.states)
-    variables = (*states, *problem.controls)
+def in_terms_of(problem: ReducedProblem, name: sp.Symbol, formula: sp.Expr, old: sp.Symbol) -> ReducedProblem:
+    """The same problem with the state or control `old` replaced by `name = formula`, which is linear in it."""
+    back = {old: (name - formula.xreplace({old: sp.S.Zero})) / formula.diff(old)}
+    laws = tuple(formula.xreplace(problem.motion) if x == old else law for x, law in problem.motion.items())
+    states, controls = (tuple(name if x == old else x for x in names) for names in (problem.states, problem.controls))
 
-    def collected(expression: sp.Expr) -> sp.Expr:
-        if not (expression.has(name) and is_affine(expression, variables)):
+    def rewritten(expression: sp.Expr) -> sp.Expr:
+        if not expression.has(old):
             return expression
-        parts = match_coefficients(expression, variables, problem.domain)
+        if degree(expression, (*problem.states, *problem.controls)) > 2:
+            return expression.func(*map(rewritten, expression.args))
+        parts = match_coefficients(expression.xreplace(back), (*states, *controls), problem.domain)
         return sp.Add(*(factored(coefficient) * function for function, coefficient in parts.items()))
 
     moved = map_expressions(
-        replace(problem, transition=laws), lambda e: e.xreplace(back), skip=("model", "source", "binding")
+        replace(problem, transition=laws), rewritten, skip=("model", "source", "binding", "outputs")
     )
-    return replace(moved, states=states, transition=tuple(map(collected, moved.transition)))
+    outputs = tuple((output, rewritten(value)) for output, value in problem.outputs)
+    return replace(moved, states=states, controls=controls, outputs=outputs)
 
 
 def _quantities(

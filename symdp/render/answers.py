@@ -25,6 +25,8 @@ _TITLES = {
     "lagrangian": "Lagrangian",
     "hamiltonian": "Hamiltonian",
     "long_run": "Long-run distribution",
+    "transition": "Transition function",
+    "impulse_response": "Impulse response",
 }
 _DIGITS = 15
 
@@ -111,7 +113,7 @@ def _in_digits(formula: sp.Basic) -> sp.Basic:
 
 
 def _is_path(solution: Solution) -> bool:
-    return solution.verb == "path" or (solution.verb == "solve" and isinstance(solution.model, SystemModel))
+    return solution.verb in ("path", "impulse_response") or (solution.verb == "solve" and isinstance(solution.model, SystemModel))
 
 
 def _left_side(solution: Solution, key: str) -> sp.Expr:
