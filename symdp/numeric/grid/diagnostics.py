@@ -12,6 +12,7 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from symdp.errors import InputError
+from symdp.model.functions import differentiate
 from symdp.numeric.grid.problem import WAITING, Array, Grid, GridProblem, Indices, Limit
 from symdp.numeric.grid.rewards import Rewards
 from symdp.numeric.grid.search import Stage
@@ -107,11 +108,11 @@ def euler_errors(today: Stage, policy: Indices, tomorrow: Stage, next_policy: In
     # Tomorrow's envelope condition gains a multiplier wherever a constraint that holds the state binds.
     holding = replace(problem, limits=tuple(x for x in problem.limits if x.slack.has(*states)))
     bound = _is_constrained(Stage(holding, tomorrow.date), next_policy, ends=False)
-    marginals = along_policy(tomorrow, next_policy, [_slope(problem.reward, x) for x in states])
-    costs = along_policy(today, policy, [_slope(problem.reward, choice) for (choice,) in own])
+    marginals = along_policy(tomorrow, next_policy, [differentiate(problem.reward, x) for x in states])
+    costs = along_policy(today, policy, [differentiate(problem.reward, choice) for (choice,) in own])
     errors = []
     for law, (choice,), marginal, cost in zip(problem.laws, own, marginals, costs, strict=True):
-        lottery = today.motion.lottery(today.states, policy, times=_slope(law, choice))
+        lottery = today.motion.lottery(today.states, policy, times=differentiate(law, choice))
         with np.errstate(all="ignore"):
             gain = lottery.mean(today.motion.prizes(np.nan_to_num(marginal))).reshape(problem.shape)
             errors.append(np.abs(1 + gain / cost))
@@ -130,9 +131,3 @@ def _is_constrained(stage: Stage, policy: Indices, ends: bool) -> NDArray[np.boo
             move = np.clip(place + step, 0, count - 1) - place
             found |= (stage.rewards(stage.states, policy + move * stride) == -np.inf) | (ends & (move == 0))
     return found.reshape(stage.problem.shape)
-
-
-def _slope(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
-    """The derivative, taken with real symbols so that it can pass through absolute values."""
-    real = {x: sp.Dummy(real=True) for x in sp.ordered(expression.free_symbols | {symbol})}
-    return expression.xreplace(real).diff(real[symbol]).xreplace({dummy: x for x, dummy in real.items()})

@@ -8,10 +8,8 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
-from symdp.model.domain import implied_bounds, slack
-from symdp.model.problems import OptimizationModel
+from symdp.model.domain import slack
 from symdp.model.reduced import ReducedProblem
-from symdp.notation.domains import bounds_of
 from symdp.numeric.grid.problem import Grid, Limit, StaticControl
 from symdp.optimize.grid.shocks import Uncertainty, exact
 
@@ -21,11 +19,9 @@ _EQUAL = sp.Rational(1, 10**8)
 def limits_of(problem: ReducedProblem, states: Grid, uncertainty: Uncertainty) -> list[Limit]:
     """The constraints in every outcome, the equations that were hard to invert, and the fences of the grids."""
     assumed = {slack(relation) for relation in problem.model.assumptions}
-    false = _within_pieces(problem.model)
     limits = [
         Limit(gap, c.strict and (c.stated or slack(c.source) in assumed))
         for c in problem.constraints
-        if c.stated or c.source not in false
         # Tomorrow's value rules out a next state where the problem is undefined, unless the grid's edge hides it.
         if not c.inherited or (uncertainty.is_random(c.slack) and c.slack.has(*problem.controls))
         for gap in uncertainty.in_every_outcome(c.slack)
@@ -37,13 +33,6 @@ def limits_of(problem: ReducedProblem, states: Grid, uncertainty: Uncertainty) -
             limits.append(Limit(uncertainty.at_mean(law) - exact(points[0]), fence=(state, "lowest")))
             limits.append(Limit(exact(points[-1]) - uncertainty.at_mean(law), fence=(state, "highest")))
     return list(dict.fromkeys(limits))
-
-
-def _within_pieces(model: OptimizationModel) -> set[sp.Basic]:
-    """The bounds that only one piece of a Piecewise needs. They do not limit the choice."""
-    formulas = (model.reward, *model.equations, *model.inequalities)
-    pieces = sp.Tuple(*sp.Tuple(*formulas).atoms(sp.Piecewise))
-    return set(implied_bounds(pieces)) - set(bounds_of(formulas, model.domain)) if pieces else set()
 
 
 def _poles(reward: sp.Expr) -> Iterator[Limit]:

@@ -95,7 +95,7 @@ def test_labour():
         ("z a - a^2", (), "a", lambda z: z**2 / 4),
         ("z a - a^2", "0 <= a <= 1/2", "a", lambda z: np.array([0.16, 0.375])),
         ("a", "a^2 <= z", "a", np.sqrt),
-        ("1 + min(a - z, z - a)", (), "a", np.ones_like),
+        ("1 - abs(a - z)", (), "a", np.ones_like),
         ("ln(a - 100) + ln(100 + z/100 - a)", (), "a", lambda z: 2 * np.log(z / 200)),
         ("ln(a) + ln(b) + ln(z - a - b)", (), "a, b", lambda z: 3 * np.log(z / 3)),
     ],
