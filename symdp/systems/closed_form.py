@@ -34,15 +34,15 @@ _SECONDS_FOR_A_CASE = 1.0
 _MOST_CASES = 6
 
 
-def solve_equations(model: SystemModel) -> Solution:
-    """Each variable as a real function of t.
+def solve_equations(model: SystemModel, with_cases: bool = True) -> Solution:
+    """Each variable as a real function of t. Without `with_cases`, the special cases are not solved.
 
     >>> from symdp.model.dates import Time
     >>> from symdp.notation.problems import read_system
     >>> solve_equations(read_system(Time.DISCRETE, "x' = 2 x + 1", given="x[0] = 0")).formulas
     {'x': 2**t - 1}
     """
-    return _solved(model, _DEEPEST_CASE)
+    return _solved(model, _DEEPEST_CASE if with_cases else 0)
 
 
 def _solved(model: SystemModel, depth: int) -> Solution:
