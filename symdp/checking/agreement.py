@@ -26,10 +26,12 @@ def judge(claim: Claim, points: list[State], estimate: Estimate) -> tuple[list[R
     regimes = [claim.regime(point) for point in points]
     for name, formula in claim.formulas.items():
         gap, tolerance = _relative(np.array([_value(formula, point) for point in points]), estimate, name)
+        # A large error is itself poorly measured, so it takes a wide margin to refute, and short of that it says nothing.
+        wrong = (tolerance < _ROUGHEST) & (gap > np.where(tolerance <= SHARP, tolerance, 4 * tolerance + _ROUGHEST))
+        if (gap > tolerance).any() and not wrong.any():
+            tolerance = np.where((gap > tolerance) | (tolerance > SHARP), np.inf, tolerance)
         by_regime = [tolerance[[regime == own for own in regimes]].min() for regime in dict.fromkeys(regimes)]
         sharpness = max(sharpness, *by_regime, np.sort(tolerance)[:_FEWEST_STATES].max())
-        # A large error is itself poorly measured, so it takes a wider margin to refute.
-        wrong = (tolerance < _ROUGHEST) & (gap > np.where(tolerance <= USABLE, 1, 4) * tolerance)
         counted = np.flatnonzero(wrong if wrong.any() else tolerance <= USABLE)
         if len(counted):
             worst = counted[(gap[counted] / tolerance[counted]).argmax()]

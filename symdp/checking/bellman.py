@@ -35,7 +35,7 @@ _DRAWS = 3
 _TRIES = 9
 _LOOKS = 60
 _PATIENT = 0.9
-_SECONDS, _SECONDS_ONCE_CONFIRMED = 6.0, 1.5  # of processor time, after which no new draw is begun
+_SECONDS, _SECONDS_ONCE_CONFIRMED = 4.0, 1.5  # of processor time, after which no new draw is begun
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import sympy as sp
 
+from symdp.model.dates import dated, t
 from symdp.model.reduced import ReducedProblem
 from symdp.model.shocks import Finite, Markov
+from symdp.model.traversal import map_expressions
 from symdp.numeric.bellman.fitting import Fitted, clear_of_edges, endless_value, finite_value, program_before
 from symdp.numeric.bellman.forms import spans
 from symdp.numeric.bellman.interior_point import COARSE, FINE, Optimum, maximize
@@ -20,6 +23,9 @@ from symdp.timing import attempt
 _SMALL_TREE, _LARGE_TREE = 200, 3000  # leaves
 _PATIENT = 0.975  # a discount factor at which paths need over a thousand periods to settle
 _SECONDS = 4.0
+# Pairs of quadrature orders, by the number of continuous shocks. Odd with even shares no node, so they cannot agree by
+# both settling on one.
+_ORDERS = ([(1, 1)], [(5, 6), (11, 14), (25, 34)], [(3, 4), (7, 8)], [(2, 3), (4, 5)])
 _MOST_OUTCOMES = 130
 _LONGEST_INDUCTION = 200
 
@@ -78,7 +84,7 @@ def _methods(question: Question) -> Iterator[tuple]:
         yield from methods
         return
     continuous = sum(not isinstance(shock.law, Finite | Markov) for shock in shocks)
-    rules = {0: [(1, 1)], 1: [(5, 7), (11, 15), (25, 35)], 2: [(3, 5), (7, 9)]}.get(continuous, [(2, 3), (4, 5)])
+    rules = _ORDERS[min(continuous, len(_ORDERS) - 1)]
     for orders in rules:
         outcomes = len(question.economy(orders[1]).outcomes)
         if outcomes > _MOST_OUTCOMES:
@@ -101,11 +107,13 @@ def _by_tree(question: Question, *orders: int) -> Estimate:
     economies = [question.economy(order) for order in sorted(set(orders))]
     optima = [finite_optima(e, question.stocks, question.seen, question.periods, question.dates) for e in economies]
     method = "every history of the shocks, by quadrature, optimised from a grid of states"
-    return _estimate(question, optima[0][0], optima[-1][1], 0, method)
+    return _estimate(question, optima[0][0], optima[-1][1], _coarseness(question, orders[-1]), method)
 
 
 def _by_fitting(question: Question, *orders: int) -> Estimate:
     optima, later = [], None
+    if question.periods is None and not stage_of(question.problem).is_stationary and not question.afterwards:
+        question = _with_a_clock(question)
     for order, barrier in zip(orders, (COARSE, FINE), strict=True):
         if later is None or order != orders[0]:
             later = _value_tomorrow(question, question.economy(order, question.afterwards), later)
@@ -113,7 +121,34 @@ def _by_fitting(question: Question, *orders: int) -> Estimate:
         optima.append(clear_of_edges(program, maximize(program, program.first_plan(question.stocks), barrier)))
     assert later is not None
     by = ", with expectations by quadrature" if question.problem.model.shocks else ""
-    return _estimate(question, optima[0], optima[1], later.error(), f"fitted value iteration on a grid of states{by}")
+    return _estimate(
+        question,
+        optima[0],
+        optima[1],
+        later.error() + _coarseness(question, orders[-1]),
+        f"fitted value iteration on a grid of states{by}",
+    )
+
+
+def _with_a_clock(question: Question) -> Question:
+    """The same problem made stationary, with the date as one more stock."""
+    clock = sp.Symbol("the date")
+    timed = map_expressions(question.problem, lambda e: e.xreplace({t: clock}), skip=("model", "domain"))
+    return replace(
+        question,
+        problem=replace(timed, states=(*timed.states, clock), transition=(*timed.transition, clock + 1)),
+        stocks=np.column_stack([question.stocks, question.dates]),
+        grid=np.column_stack([question.grid, np.arange(len(question.grid)) % 5]),
+    )
+
+
+def _coarseness(question: Question, order: int) -> float:
+    """Quadrature places a kink in a continuous shock only to within the gap between nodes, whatever two rules say."""
+    problem = question.problem
+    continuous = [dated(s.symbol, 1) for s in problem.model.shocks if not isinstance(s.law, Finite | Markov)]
+    tomorrow = sp.Tuple(problem.reward, *problem.transition, problem.model.terminal.xreplace(problem.motion))
+    kinks = tomorrow.atoms(sp.Abs, sp.Max, sp.Min, sp.Piecewise)
+    return 0.1 / order if any(kink.has(*continuous) for kink in kinks) else 0.0
 
 
 def _value_tomorrow(question: Question, economy: Economy, coarser: Fitted | None) -> Fitted:

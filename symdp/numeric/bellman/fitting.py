@@ -116,7 +116,7 @@ def finite_value(economy: Economy, grid: Array, periods: int, date: int) -> Fitt
 def endless_value(economy: Economy, grid: Array, start: Form | None = None) -> Fitted:
     """The value of the endless problem. `start` may be that of the same problem under a coarser quadrature."""
     if not economy.stage.is_stationary:
-        raise NumericalObstacle("an endless problem with shocks cannot depend on t")
+        raise NumericalObstacle("the value of a policy that depends on t cannot be fitted")
     form = start or _last_period(economy, grid).fitted()[0]
     step = _apply(economy, form, grid, 0)
     length, least, waited = 4.0 if start is None else 1e6, np.inf, 0
@@ -237,14 +237,16 @@ def _residual_ahead(economy: Economy, step: _Step, later: Form | Ending, form: F
     today = step.sample.stocks[situation, point]
     tomorrow = step.following[[0, -1]][:, situation, point]
     usual = (step.by_outcome(step.program.tree.chance)[..., None] * step.following).sum(axis=0)[situation, point]
-    ahead = [periods for periods in _LOOK_AHEAD if economy.discount**periods > 1e-4]
+    ahead = [periods for periods in _LOOK_AHEAD if economy.discount ** (periods / 4) > 1e-3]
     probes = [*tomorrow, *(today + periods * (usual - today) for periods in ahead)]
     probes += [today * np.clip(np.abs(usual / today) ** periods, 1e-3, 1e3) for periods in ahead]
+    # Trouble that shows at one probe may begin just past the one before.
+    weights = np.repeat(min(economy.discount, 1) ** (np.array([0, 0, *ahead, *ahead]) / 4), len(today))
     grid = np.concatenate(probes)
-    grid = grid[economy.stage.admits(grid, economy.parameters)]
-    if not len(grid):
+    inside = economy.stage.admits(grid, economy.parameters)
+    if not inside.any():
         return 0.0
-    residual = _apply(economy, later, grid, date).residual(form)
+    residual = _apply(economy, later, grid[inside], date).residual(form) * weights[inside]
     return float(np.where(np.isnan(residual), 0, residual).max())
 
 

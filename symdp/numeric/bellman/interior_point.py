@@ -90,51 +90,53 @@ class _Search:
 
     def advance(self) -> None:
         """One damped Newton step for every starting state that is still running."""
-        program, tree, equal = self.program, self.tree, self.program.equal
+        program, equal = self.program, self.program.equal
         weights = np.concatenate([np.ones_like(self.values[..., :1]), self._prices(), self.multipliers], axis=-1)
-        jacobian, hessian = program.derivatives(self.points, self.barrier, weights)
-        normals = jacobian[..., 1 + program.n :, :]
+        jacobian, self.hessian = program.derivatives(self.points, self.barrier, weights)
         goal = np.where(equal, 0, (self.barrier * self.scale)[..., None])
         stiffness = self.multipliers / self.slacks
-        miss = self.gaps - np.where(equal, 0, self.slacks)
         if equal.any():
-            stiffness = np.where(equal, self._stiffness(jacobian, hessian, stiffness), stiffness)
+            stiffness = np.where(equal, self._stiffness(jacobian), stiffness)
+        miss = self.gaps - np.where(equal, 0, self.slacks)
         pull = np.where(equal, self.multipliers, goal / self.slacks) - stiffness * miss
-        self.step = step = self._newton(jacobian, hessian, stiffness, pull)
+        self.step = step = self._newton(jacobian, stiffness, pull)
 
         move = program.points(step.controls, step.stocks)
-        along = (normals @ move[..., None])[..., 0]
-        slack_move = np.where(equal, 0, along + miss)
-        multipliers = pull - stiffness * along
-        keep = np.where(program.hard, 0.1, np.clip(self.barrier, 1e-4, 0.005)[:, None])
-        length = _longest(slack_move / self.slacks / (1 - keep))
-        length = np.minimum(length, _longest(-np.abs(move) / (100 * (np.abs(self.points).max(-1, keepdims=True) + 1))))
-        dual_length = _longest(np.where(equal, 0, multipliers / self.multipliers - 1) / 0.995)
-
-        # The costs that riccati() minimises are rewards with the sign changed.
-        costates = -step.costates
+        along = (jacobian[..., 1 + program.n :, :] @ move[..., None])[..., 0]
+        slack_move, multipliers = np.where(equal, 0, along + miss), pull - stiffness * along
+        costates = -step.costates  # riccati() minimises the rewards with their sign changed.
         penalties = 1.5 * np.maximum(np.abs(costates[1:]), 1e-3 * np.abs(self.costates[1:])), 1.5 * np.abs(multipliers)
-        total = (tree.weight * self.scale).sum(axis=0)
-        bend = np.abs((move[..., None, :] @ hessian @ move[..., None])[..., 0, 0]) + (
-            stiffness * along**2 * ~equal
-        ).sum(-1)
-        unmet = self._unmet(self.values, self.stocks, self.slacks, penalties)
-        distance = ((tree.weight * bend).sum(axis=0) + unmet) / total
-        # Close to the optimum a good step may lose a little merit (the Maratos effect), so that much is forgiven.
-        forgiven = total * (1e-11 + np.where(distance < 1e-5, 3 * distance, 0))
-        length = self._line_search(step, slack_move, length, goal, penalties, forgiven)
 
-        moving = self.running[:, None]
+        # The distance from the central path is the value that the step expects to gain, over the value at stake.
+        bend = np.abs((move[..., None, :] @ self.hessian @ move[..., None])[..., 0, 0])
+        bend += (stiffness * along**2 * ~equal).sum(axis=-1)
+        gain = (self.tree.weight * bend).sum(axis=0) + self._unmet(self.values, self.stocks, self.slacks, penalties)
+        total = (self.tree.weight * self.scale).sum(axis=0)
+        distance = gain / total
+
+        keep = np.where(program.hard, 0.1, np.clip(self.barrier, 1e-4, 0.005)[:, None])
+        trusted = _longest(-np.abs(move) / (100 * (np.abs(self.points).max(axis=-1, keepdims=True, initial=0) + 1)))
+        length = np.minimum(trusted, _longest(slack_move / self.slacks / (1 - keep)))
+        # Close to the optimum a good step may lose a little merit (the Maratos effect), so that much is forgiven.
+        forgiven = 1e-11 * total + np.where(distance < 1e-5, 3 * gain, 0)
+        length = self._line_search(step, slack_move, length, goal, penalties, forgiven)
+        self.stalls = np.where(length < 1e-4 * np.maximum(trusted, 1e-30), self.stalls + 1, 0)
+        self._judge(length, self._move_prices(costates, multipliers, length, goal), distance, jacobian)
+
+    def _move_prices(self, costates: Array, multipliers: Array, length: Array, goal: Array) -> Array:
+        """Move the costates and multipliers towards these, and return how far the latter could go."""
+        equal, moving = self.program.equal, self.running[:, None]
+        dual_length = _longest(np.where(equal, 0, multipliers / self.multipliers - 1) / 0.995)
         self.costates = np.where(moving, self.costates + length[:, None] * (costates - self.costates), self.costates)
         share = np.where(equal, length[:, None], dual_length[:, None])
         multipliers = self.multipliers + share * (multipliers - self.multipliers)
         central = goal / self.slacks
         multipliers = np.where(equal, multipliers, np.clip(multipliers, central / 1e6, central * 1e6))
         self.multipliers = np.where(moving, multipliers, self.multipliers)
-        self._judge(length, dual_length, distance, jacobian)
+        return dual_length
 
-    def _newton(self, jacobian: Array, hessian: Array, stiffness: Array, pull: Array) -> NewtonStep:
-        n, m, edges = self.program.n, self.program.m, self.tree.edges
+    def _newton(self, jacobian: Array, stiffness: Array, pull: Array) -> NewtonStep:
+        n, m, edges, hessian = self.program.n, self.program.m, self.tree.edges, self.hessian
         normals = jacobian[..., 1 + n :, :]
         walls = np.swapaxes(normals, -1, -2) @ (stiffness[..., None] * normals)
         # A trace of curvature keeps the step finite along a control that nothing else bends.
@@ -150,20 +152,19 @@ class _Search:
         if (bent := self.running & ~step.is_convex).any():
             costs[:, bent, :-1, :-1] = walls[:, bent] + convexified(-hessian[:, bent])
             step = riccati(self.tree, costs, motion)
-        self.hessian = hessian
         return step
 
-    def _stiffness(self, jacobian: Array, hessian: Array, walls: Array) -> Array:
+    def _stiffness(self, jacobian: Array) -> Array:
         """The weight of an equality, from the curvature on the edge that leads to its leaf."""
         n, edges, leaves = self.program.n, self.tree.edges, self.tree.leaves
         last, normals = slice(edges - leaves, edges), jacobian[..., 1 + n :, :]
         sizes = self._sizes()[last]
-        bend = (np.abs(hessian[last]) * sizes[..., None] * sizes[..., None, :]).sum(axis=(-1, -2))
+        bend = (np.abs(self.hessian[last]) * sizes[..., None] * sizes[..., None, :]).sum(axis=(-1, -2))
         bend += (self._slopes(jacobian)[last] * sizes).sum(axis=-1) + 1e-300
         reach = (
             np.abs(normals[edges:, ..., self.program.m :] @ jacobian[last, :, 1 : 1 + n]) * sizes[..., None, :]
         ).sum(-1)
-        stiffness = np.zeros_like(walls)
+        stiffness = np.zeros_like(self.slacks)
         stiffness[edges:] = _STIFFNESS * bend[..., None] / (reach**2 + 1e-300)
         return stiffness
 
@@ -217,7 +218,6 @@ class _Search:
             & (distance < np.where(last, np.maximum(self.target / 10, 1e-11), np.minimum(30 * self.barrier, 0.1)))
         )
         self.solved |= near & last & self.is_peak & (dual_length > 0.9)
-        self.stalls = np.where(length < 1e-4, self.stalls + 1, 0)
         self.running &= (
             ~self.solved & (self.stalls < _STALLS) & (np.abs(self.points).max(axis=(0, 2), initial=0) < 1e140)
         )

@@ -148,9 +148,13 @@ def _settling(economy: Economy, runs: Iterator[Run], dates: int) -> Iterator[tup
         if not long[1].solved.any():
             break
         last = short, long
-        changes.append(_change(replace(estimate(economy, short[1], long[1], dates, ""), leeway={})))
+        found = estimate(economy, short[1], long[1], dates, "")
+        changes.append(_change(replace(found, leeway={})))
+        # Among equally good choices the barrier's pick may never settle, though the value has, up to the barrier.
+        in_value = _change(replace(found, values={"V": found.values["V"]}))
+        is_tied = in_value < 3 * ROUGH and changes[-1] > 0.6 * changes[-2]
         if long[0].tree.periods >= shortest:
-            if min(changes[-2:]) < _SETTLED:
+            if min(changes[-2:]) < _SETTLED or is_tied:
                 last = None
                 yield short, long
             elif len(changes) > 4 and min(changes[-3:]) > 0.3 and long[0].tree.periods > 3 * shortest:
@@ -165,7 +169,7 @@ def _change(found: Estimate) -> float:
     if not solved.any():
         return np.inf
     # What a barrier alone can move is no reason for a longer horizon.
-    excess = {name: error - 20 * found.leeway.get(name, 0) for name, error in found.errors.items()}
+    excess = {name: found.errors[name] - 20 * found.leeway.get(name, 0) for name in found.values}
     ratios = [(excess[name] / (np.abs(value) + 1e-3))[..., solved] for name, value in found.values.items()]
     return max(float(np.nan_to_num(np.quantile(ratio, 0.7, axis=-1, method="lower")).max()) for ratio in ratios)
 

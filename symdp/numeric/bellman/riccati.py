@@ -14,7 +14,10 @@ from symdp.numeric.quadrature import Array
 
 @dataclass(frozen=True)
 class NewtonStep:
-    """The minimiser, with the gradient of the cost to go at each node, and the quadratic form at the root."""
+    """The minimiser, with the gradient of the cost to go at each node, and the quadratic form at the root.
+
+    Where the problem `is_convex` fails, pivots were taken by their size, and the step is only a guess.
+    """
 
     controls: Array
     stocks: Array

@@ -1,0 +1,121 @@
+from dataclasses import replace
+
+import pytest
+import sympy as sp
+from bellman_answers import ENDLESS, FINITE, GROWTH, NOISE, UNCERTAIN, evidence, known, spoiled
+
+from symdp.checking import bellman
+
+KNOWN = ENDLESS | FINITE | UNCERTAIN
+
+
+@pytest.fixture
+def one_draw(monkeypatch):
+    monkeypatch.setattr(bellman, "_DRAWS", 1)
+
+
+@pytest.mark.parametrize("name", KNOWN)
+def test_a_right_answer_is_confirmed_closely_enough_to_show_a_small_error(name, one_draw):
+    found = evidence(KNOWN[name].solution())
+    assert found.status == "confirmed"
+    for quantity in KNOWN[name].solution().formulas:
+        assert min(c.tolerance for c in found.comparisons if c.quantity == quantity) < 5e-4
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["growth", "CARA", "two fixed points", "capacity", "Howard's step", "risky saving", "an unfavourable bet"],
+)
+def test_an_error_of_one_in_a_thousand_in_any_formula_is_refuted(name, one_draw):
+    solution = KNOWN[name].solution()
+    for quantity in solution.formulas:
+        alone = solution.verb == "solve"  # Without the other formulas no identity can give the error away.
+        claim = replace(solution, formulas={quantity: solution.formulas[quantity]}) if alone else solution
+        assert evidence(spoiled(claim, quantity)).status == "refuted"
+
+
+def changed(name, answer, positive=""):
+    return replace(KNOWN[name], answer=answer, positive=positive)
+
+
+SAVER = {"maximize": "ln(c)", "assume": "R > 1, y > 0, beta R < 1"}
+PLAUSIBLE = {
+    "the other fixed point": changed("two fixed points", "V = -2 x; a = 2 x"),
+    "the other root": changed("regulator without discounting", "V = (1 - sqrt(5))/2 x^2"),
+    "a Ponzi scheme": changed("quadratic utility", "c = b; V = 0"),
+    "a Ponzi scheme with shocks": changed("permanent income", "c = 1/(2 theta)"),
+    "one regime for all": changed("capacity", "q = Q"),
+    "a local optimum": changed("a convex reward", "c = 0"),
+    "an infeasible tie": changed("a tie", "u = 2"),
+    "a value that is not real": changed("cake with no stated bound", "V = ln(-k)"),
+    "no precaution": changed("precautionary saving", "c = (R-1)/R w + mu/R - ln(beta R)/(gamma (R-1))"),
+    "a borrowing limit ignored": known(
+        "c = (1-beta) (R k + R y/(R-1))", subject_to="c + k' = R k + y, k' >= 0", **SAVER
+    ),
+    "a limit that binds only after many periods": known(
+        "c = 0.02 (1.01 k + 1.01)",
+        "k - 1",
+        maximize="ln(c)",
+        subject_to="c + k' = 1.01 k + 0.01, k' >= 0",
+        discount=0.98,
+    ),
+    "depreciation ignored": known(
+        "c = (1 - alpha beta) A k^alpha", **GROWTH | {"subject_to": "c + k' = A k^alpha + k/2"}
+    ),
+    "symmetry assumed of a shock known by its moments": known(
+        "V = 0", maximize="z'^3 - u^2", choose="u", periods=1, shocks={"z": {"mean": 0, "variance": 1}}
+    ),
+}
+
+
+@pytest.mark.parametrize("name", PLAUSIBLE)
+def test_a_plausible_mistake_is_refuted(name):
+    assert evidence(PLAUSIBLE[name].solution()).status == "refuted"
+
+
+def test_an_infinite_value_is_undecided():
+    problem = known("c = k", maximize="sqrt(c)", subject_to="c + k' = 2 k, k' >= 0", discount=0.9)
+    found = evidence(problem.solution())
+    assert found.status == "undecided"
+    assert "does not settle" in found.obstacle
+
+
+def test_a_kink_in_a_continuous_shock_does_not_refute_a_right_answer():
+    newsvendor = known(
+        "q = 0.43", maximize="min(q, d') - 0.57 q", choose="q", periods=1, discount=1, shocks={"d": "Uniform(0, 1)"}
+    )
+    assert evidence(newsvendor.solution()).status != "refuted"
+
+
+def test_the_report_names_three_draws_and_the_checks_in_high_precision():
+    found = evidence(KNOWN["growth"].solution())
+    assert len({tuple(c.draw.items()) for c in found.comparisons}) == 3
+    exact = [c for c in found.comparisons if c.quantity in ("Bellman equation", "constraints")]
+    assert {c.quantity for c in exact} == {"Bellman equation", "constraints"}
+    assert max(c.error for c in exact) < 1e-40
+
+
+def test_an_error_too_small_for_the_grid_breaks_the_bellman_equation():
+    found = evidence(spoiled(KNOWN["growth"].solution(), "V", 10**12))
+    assert {c.quantity for c in found.comparisons if not c.agrees} == {"Bellman equation"}
+
+
+def test_values_that_the_user_passes_are_the_ones_tested():
+    only_at_a_half = changed("cake with no stated bound", "c = k/2").solution()
+    assert evidence(only_at_a_half, beta=0.5).status == "confirmed"
+    assert evidence(only_at_a_half, beta=0.6).status == "refuted"
+
+
+@pytest.mark.parametrize(
+    ("formulas", "reason"),
+    [({"k": sp.S.One}, "neither the value"), ({"V": sp.Symbol("c")}, "not a state"), ({}, "no formula")],
+)
+def test_an_answer_that_cannot_be_tested_says_why(formulas, reason):
+    found = evidence(replace(KNOWN["growth"].solution(), formulas=formulas))
+    assert found.status == "undecided"
+    assert reason in found.obstacle
+
+
+def test_a_reward_that_is_not_linear_in_expectations_is_undecided():
+    problem = known("q = 0", maximize="-E[eps' + q]^2", choose="q", shocks=NOISE)
+    assert "not linear" in evidence(problem.solution()).obstacle
