@@ -2,8 +2,11 @@
 
 from symdp.errors import IllPosedError, InputError, NoClosedFormError, SymdpError, SymdpWarning, TimeLimitError
 from symdp.problems.bellman import Bellman
+from symdp.problems.control import OptimalControl
 from symdp.problems.equations import DifferenceEquation, DifferentialEquation
+from symdp.problems.jordan import jordan
 from symdp.problems.result import Result
+from symdp.problems.stopping import Stopping
 
 __all__ = [
     "Bellman",
@@ -12,8 +15,11 @@ __all__ = [
     "IllPosedError",
     "InputError",
     "NoClosedFormError",
+    "OptimalControl",
     "Result",
+    "Stopping",
     "SymdpError",
     "SymdpWarning",
     "TimeLimitError",
+    "jordan",
 ]

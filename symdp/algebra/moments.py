@@ -35,7 +35,7 @@ def normal_cdf(x: sp.Expr) -> sp.Expr:
 
 
 def crossing(gap: sp.Expr, x: sp.Symbol, domain: Domain) -> tuple[sp.Expr, int] | None:
-    """Where A + B g(x) is zero, for g a power, logarithm or exponential, with 1 if it rises there and -1 if it falls."""
+    """Where A + B g(x) is zero, for g a power, logarithm or exponential, with 1 if it rises and -1 if it falls."""
     parts = dict(terms(gap, frozenset({x}), domain))
     constant = parts.pop(ONE, sp.S.Zero)
     if len(parts) != 1 or len(next(iter(parts))) != 1:

@@ -1,6 +1,6 @@
 """What every verb returns: formulas by name, with their conditions and derivation."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +13,13 @@ from symdp.render.display import Displayed
 from symdp.timing import DEFAULT_TIME_LIMIT, within
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from symdp.model.motion import Motion
     from symdp.model.solution import Solution
+    from symdp.numeric.quadrature import Array
+    from symdp.problems.grid import GridResult
     from symdp.render.page import Page
 
 
@@ -135,13 +141,134 @@ class Result(Displayed, Mapping[str, sp.Expr]):
         solution, parameters, point = self._split(values, more)
         if point != self._point:
             raise InputError("verify() takes values for parameters only; it chooses the states and dates itself")
+        region = tuple(relation for relation in solution.case if not relation.is_Equality)
+        solution = replace(solution, conditions=(*solution.conditions, *region))
         return Verification(within(time_limit, lambda: verify(solution, parameters, seed)))
+
+    def long_run(self, expression: str | sp.Expr, *, time_limit: float | None = DEFAULT_TIME_LIMIT) -> "Result":
+        """The `mean` and `variance` of an expression under the invariant distribution.
+
+        A variable that is normal or lognormal there also has its `density`, and a Markov chain its `probability`.
+
+        >>> import symdp as sd
+        >>> process = sd.DifferenceEquation("z' = 1 + z/2 + eps'", shocks={"eps": "Normal(0, 3)"}).rule()
+        >>> process.long_run("z")["mean"], process.long_run("z")["variance"]
+        (2, 12)
+        """
+        from symdp.systems.long_run import find_long_run
+
+        asked = self._read(expression)
+        return Result(within(time_limit, lambda: find_long_run(self._solution, self._motion(), asked)))
+
+    def transition(self, expression: str | sp.Expr, *, time_limit: float | None = DEFAULT_TIME_LIMIT) -> "Result":
+        """The transition function: tomorrow's `mean` and `variance` of an expression, given today's state.
+
+        A variable `k` also has its `cdf`, the probability of a value of at most `k'`, where that has a formula.
+
+        >>> import symdp as sd
+        >>> process = sd.DifferenceEquation("z' = z/2 + eps'", shocks={"eps": "Uniform(0, 1)"}).rule()
+        >>> process.transition("z").subs({"z": 1, "z'": "3/4"})["cdf"]
+        1/4
+        """
+        from symdp.systems.responses import find_transition
+
+        asked = self._read(expression)
+        return Result(within(time_limit, lambda: find_transition(self._solution, self._motion(), asked)), self._point)
+
+    def impulse_response(
+        self,
+        shock: str | sp.Symbol | None = None,
+        size: str | float | sp.Expr = 1,
+        *,
+        time_limit: float | None = DEFAULT_TIME_LIMIT,
+    ) -> "Result":
+        """Each variable's deviation as a function of `t`, after a shock or a state rises by `size` at date 0.
+
+        A variable whose law of motion is linear only in logarithms responds in logarithms, and a note says so.
+
+        >>> import symdp as sd
+        >>> process = sd.DifferenceEquation("z' = rho z + eps'", shocks={"eps": "Normal(0, s)"}).rule()
+        >>> process.impulse_response("eps", size="s")["z"]
+        rho**t*s
+        """
+        from symdp.systems.responses import find_impulse_response
+
+        source, amount = None if shock is None else self._read(shock), self._read(size)
+        if (source is not None and not source.is_Symbol) or any(map(self._varies, amount.free_symbols)):
+            raise InputError('name one shock or state, and give a constant size, as in impulse_response("eps", 0.01)')
+        model = self._solution.model
+        solution = replace(self._solution, model=replace(model, decimals=model.decimals or "." in str(size)))
+        return Result(within(time_limit, lambda: find_impulse_response(solution, self._motion(), source, amount)))
+
+    def simulate(
+        self,
+        periods: float | None = None,
+        start: Mapping[Any, Any] | None = None,
+        *,
+        seed: int = 0,
+        time_limit: float | None = DEFAULT_TIME_LIMIT,
+    ) -> dict[str, "Array"]:
+        """A seeded path of `t` and of every variable. Every parameter must be a number.
+
+        `periods` is the horizon by default, or else 40; in continuous time it is a length of time. A state that neither
+        `start` nor `given` fixes begins at its steady state, and a shock at a random draw.
+
+        >>> import symdp as sd
+        >>> cake = sd.Bellman(maximize="ln(c)", choose="c", subject_to="k' = k - c", discount=0.5).solve()
+        >>> cake.simulate(3, start={"k": 8})["c"]
+        array([4., 2., 1.])
+        """
+        from symdp.problems.paths import simulated
+
+        return within(time_limit, lambda: simulated(self._solution, self._motion(), self._point, periods, start, seed))
+
+    def plot(
+        self,
+        names: str | Sequence[str] | None = None,
+        *,
+        over: tuple[float, float] | None = None,
+        against: "GridResult | None" = None,
+        periods: float | None = None,
+        start: Mapping[Any, Any] | None = None,
+        seed: int = 0,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """A figure with a panel for each name, or with all of them on `ax`. Every parameter must be a number.
+
+        Formulas are drawn against the first state, `over` a range, and `against` lays a result of `on_grid` over them.
+        A function of `t` is drawn against time, and so is a `simulate`d path if `periods` or `start` is given.
+
+        >>> import symdp as sd
+        >>> cake = sd.Bellman(maximize="ln(c)", choose="c", subject_to="k' = k - c", discount=0.9).solve()
+        >>> [panel.get_ylabel() for panel in cake.plot("V, c", over=(1, 5)).axes]
+        ['V', 'c']
+        """
+        from symdp.problems.paths import plotted
+
+        return plotted(self._solution, self._motion(), self._point, names, over, against, (periods, start, seed), ax)
+
+    def _motion(self) -> "Motion":
+        from symdp.systems.motion import motion_of
+
+        return motion_of(self._solution)
+
+    def _read(self, source: object) -> sp.Expr:
+        from symdp.notation.answers import read_formula
+
+        return read_formula(self._solution.model, source, extra_names=tuple(self._solution.formulas))
+
+    def _varies(self, symbol: sp.Symbol) -> bool:
+        return symbol.name == "t" or self._solution.model.is_variable(symbol)
 
     def _arguments(self) -> list[sp.Symbol]:
         from symdp.model.dates import by_name, t
 
         model, used = self._solution.model, sp.Tuple(*self._shown.formulas.values()).free_symbols
-        states = () if self._solution.verb == "path" else getattr(model, "states", None) or ()
+        states = (
+            ()
+            if self._solution.verb in ("path", "long_run", "impulse_response")
+            else getattr(model, "states", None) or ()
+        )
         ordered = dict.fromkeys((*states, *by_name(filter(model.is_variable, used)), *({t} & used)))
         return [symbol for symbol in ordered if symbol not in self._point]
 
@@ -151,7 +278,7 @@ class Result(Displayed, Mapping[str, sp.Expr]):
         """The solution, the values of parameters, and those of states and the date."""
         names = tuple(sorted(symbol.name for symbol in sp.Tuple(*self._solution.formulas.values()).free_symbols))
         model, read = given_values(self._solution.model, values, more, names)
-        point = {s: v for s, v in read.items() if s.name == "t" or model.is_variable(s)}
+        point = {s: v for s, v in read.items() if self._varies(s)}
         parameters = {s: v for s, v in read.items() if s not in point}
         return replace(self._solution, model=model), parameters, self._point | point
 
