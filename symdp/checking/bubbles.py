@@ -68,11 +68,12 @@ def schur_rule(layout: Layout, rule: Rule, states: Values, is_derived: bool) -> 
     start = np.array([states.get(state, np.ones_like(states[t])) for state in known])
     values = dict(zip([dated(state, 1) for state in known], path[1] @ start, strict=True))
     values |= dict(zip(entries, path[0] @ start, strict=True))
-    errors = []
-    for key, formula in rule.items():
-        if key in values and formula.free_symbols <= {*values, *draws}:
-            ours = ClosedLoop((), {}, (), 1).on_window(formula.xreplace(draws))(values, np.ones(1))
-            errors.append((key.name, np.max(np.abs(ours - values[key]) / (1 + np.abs(values[key]))), _TOLERANCE))
+    errors, loop = [], ClosedLoop((), {}, (), 1)
+    for key in (key for key in rule if key in values):
+        if not rule[key].free_symbols <= {*values, *draws, t}:
+            return None
+        ours = loop.on_window(rule[key].xreplace(draws))(values | {t: states[t]}, np.ones(1))
+        errors.append((key.name, np.max(np.abs(ours - values[key]) / (1 + np.abs(values[key]))), _TOLERANCE))
     return "the QZ decomposition", errors
 
 

@@ -18,6 +18,7 @@ from symdp.checking.draws import Draw
 from symdp.errors import IllPosedError, InputError, NoClosedFormError
 from symdp.model.comparison import Comparison, Evidence
 from symdp.model.dates import Time, dated, split_date, t
+from symdp.model.domain import implied_bounds
 from symdp.model.functions import Expectation
 from symdp.model.problems import SystemModel
 from symdp.model.sampling import sample
@@ -142,6 +143,8 @@ def _residuals(layout: Layout, rule: Rule, states: Values) -> list[tuple[str, fl
             tables.append(np.array([_gap(equation, layout, loop, *window) for equation in equations]))
         except InputError:
             return None
+        if outside := _out_of_bounds(layout, window[0]):
+            return [(f"the bounds on {outside}", np.inf, 0.0)]
     fine, coarse, *others = tables
     real = np.isfinite(fine + coarse).all(axis=0)
     noise = np.abs(fine - coarse)[:, real].max(axis=1, initial=0)
@@ -151,14 +154,20 @@ def _residuals(layout: Layout, rule: Rule, states: Values) -> list[tuple[str, fl
     return [(f"equation {i}", e, _ROUNDING + 10 * n) for i, (e, n) in enumerate(zip(errors, noise, strict=True), 1)]
 
 
+def _out_of_bounds(layout: Layout, values: Values) -> sp.Symbol | None:
+    """A variable that the rule puts outside its bounds at every sampled state, if a logarithm or a power needs them."""
+    bases = {bound.lhs for equation in layout.equations for bound in implied_bounds(equation)}
+    return next((key for key in layout.keys if key in bases and np.all(values.get(key, 1) < 0)), None)
+
+
 def _gap(equation: sp.Eq, layout: Layout, loop: ClosedLoop, values: Values, weights: Any) -> Any:
     """A law of motion must hold in every outcome; an equation that looks ahead to a jump, on average."""
     terms = [loop.on_window(term)(values, weights) for term in _terms(equation)]
-    gap, size = sum(terms), sum(map(np.abs, terms)) + 1e-4
+    gap, size = sum(terms), np.sqrt(mean(sum(term**2 for term in terms) + 1e-8, weights))
     successors = {dated(stock, 1) for stock in layout.stocks}
     if equation.has(Expectation) or any(split_date(s)[1] > 0 for s in {*layout.endogenous_in(equation)} - successors):
-        return mean(gap, weights) / mean(size, weights)
-    return mean(np.abs(gap) / size, weights)
+        return mean(gap, weights) / size
+    return np.sqrt(mean(gap**2, weights)) / size
 
 
 def _terms(equation: sp.Eq) -> Iterator[sp.Expr]:

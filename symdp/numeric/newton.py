@@ -4,7 +4,7 @@ All starts move at once in NumPy, each step halved until it lowers the residual.
 digits, which also throws out the points where the equations are merely small, such as those that run off to infinity.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ _STARTS = 240
 _STEPS = 80
 _HALVINGS = 12
 _MOST_ROOTS = 40
-_POLISHING_STEPS = 120
+_POLISHING_STEPS, _PATIENCE = 200, 6
 _SAME = 1e-6
 
 
@@ -29,8 +29,8 @@ def search_roots(
     unknowns: Sequence[sp.Symbol],
     domain: Domain,
     near: Mapping[sp.Symbol, float] | None = None,
-) -> list[Root]:
-    """The roots found in the domain, in increasing order. Half of the starts take the values in `near`."""
+) -> Iterator[Root]:
+    """The roots found in the domain, nearest the origin first. Half of the starts take the values in `near`."""
     points = _starts(unknowns, domain)
     for symbol, value in (near or {}).items():
         points[::2, unknowns.index(symbol)] = value
@@ -45,7 +45,7 @@ def search_roots(
             root = polish(equations, dict(zip(unknowns, map(float, point), strict=True)))
             if root and all(holds(bound, root) for bound in bounds) and not any(_same(root, old) for old in roots):
                 roots.append(root)
-    return sorted(roots, key=lambda root: list(root.values()))
+                yield root
 
 
 def solve_pointwise(
@@ -67,7 +67,8 @@ def solve_pointwise(
 def polish(equations: Sequence[sp.Expr], start: Mapping[sp.Symbol, Any]) -> Root | None:
     """The root that Newton's method reaches in 50 digits, or None if it reaches none."""
     point = {symbol: mp.mpf(value) for symbol, value in start.items()}
-    for _ in range(_POLISHING_STEPS):
+    last = mp.inf
+    for count in range(_POLISHING_STEPS):
         values = [evaluate(equation, point) for equation in equations]
         if not any(values):
             return None if None in values else point
@@ -78,6 +79,9 @@ def polish(equations: Sequence[sp.Expr], start: Mapping[sp.Symbol, Any]) -> Root
             step = mp.lu_solve(slopes, mp.matrix(values))
         except (ZeroDivisionError, ValueError, TypeError):  # mpmath's ways of reporting a singular matrix
             return None
+        if count > _PATIENCE and mp.norm(step) > 0.95 * last:
+            return None
+        last = mp.norm(step)
         point = {symbol: value - change for (symbol, value), change in zip(point.items(), step, strict=True)}
         if mp.norm(step) < 1e-22 * (1 + mp.norm(list(point.values()))):
             consistent = mp.norm(slopes * step - mp.matrix(values)) < 1e-20

@@ -6,10 +6,9 @@ from itertools import combinations
 import sympy as sp
 
 from symdp.algebra.conditions import essential
-from symdp.algebra.signs import sign
+from symdp.algebra.signs import is_nonzero, is_positive, sign
 from symdp.errors import IllPosedError
 from symdp.model.dates import t
-from symdp.model.domain import Domain
 from symdp.model.functions import differentiate
 from symdp.notation.text import listing
 from symdp.systems.clock import clock_of
@@ -17,20 +16,21 @@ from symdp.systems.spectrum import Factor, characteristic_factors, total_census
 from symdp.systems.states import Layout
 
 
-def convergence(forcing: Sequence[Factor], explosive: Sequence[Factor], domain: Domain) -> Iterator[sp.Basic]:
-    """Conditions under which every mode of the forcing grows more slowly than every explosive one.
+def convergence(forcing: Sequence[Factor], dropped: Sequence[Factor], are_explosive: bool) -> Iterator[sp.Basic]:
+    """Conditions under which every mode of the forcing grows more slowly than that of every dropped root.
 
     They are also necessary, unless both factors are symbolic and of higher degree.
     """
     for slow in forcing:
-        for fast in explosive if slow.census is None or slow.census[2] or any(map(_is_open, explosive)) else ():
+        is_tame = slow.census is not None and not slow.census[2]
+        for fast in () if is_tame and are_explosive else dropped:
             if slow.is_numeric and fast.is_numeric:
                 yield sp.S(bool(slow.growth(slow.numbers[-1]) < fast.growth(fast.numbers[0]) - 1e-25))
             elif fast.degree == 1:
                 yield slow.relative_to(-fast.coefficients[1]).when(slow.degree)
-            elif slow.degree == 1 and slow.census and slow.census[2]:
+            elif slow.degree == 1 and slow.has_explosive:
                 yield fast.relative_to(-slow.coefficients[1]).when(0)
-            elif not slow.census or slow.census[2]:
+            else:
                 yield slow.when(slow.degree)
 
 
@@ -39,11 +39,6 @@ def two_sided(condition: sp.Basic) -> sp.Basic:
     if isinstance(condition, sp.Lt | sp.Gt) and isinstance(condition.lts, sp.Abs):
         return sp.And(condition.lts.args[0] > -condition.gts, condition.lts.args[0] < condition.gts)
     return condition
-
-
-def _is_open(factor: Factor) -> bool:
-    """Transversality may drop a root that is not explosive."""
-    return factor.census is not None and factor.census[2] < factor.degree
 
 
 def slowest_counts(
@@ -58,6 +53,10 @@ def slowest_counts(
         rates = sorted(f.growth(root) for f in factors for root in f.numbers for _ in range(f.multiplicity))
         if 0 < total < len(rates) and rates[total] - rates[total - 1] > 1e-12 and (drop_stable or rates[total] >= 0):
             yield tuple(sum(f.growth(root) <= rates[total - 1] for root in f.numbers) for f in factors), []
+    elif drop_stable and total == len(factors) == 1 and factors[0].degree == 2:
+        _, b, c = factors[0].coefficients
+        if is_positive(b**2 - 4 * c, factors[0].domain) and is_nonzero(b, factors[0].domain):
+            yield (1,), []
     elif total and all(factor.degree == factor.multiplicity == 1 for factor in factors):
         for kept in combinations(factors, total):
             gaps = [_size(fast) - _size(slow) for slow in kept for fast in factors if fast not in kept]

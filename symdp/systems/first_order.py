@@ -88,6 +88,7 @@ def from_today(model: SystemModel) -> SystemModel:
         pairs = [split_date(symbol) for symbol in dated_variables(equation, model)]
         is_fixed = model.time is Time.CONTINUOUS or equation.has(Expectation) or shocks & {base for base, _ in pairs}
         earliest = 0 if is_fixed else min((date for _, date in pairs), default=0)
+        earliest -= len(pairs) == 1  # x' = 2 is a law of motion, with the root 0.
         equations.append(redated(equation, model, -earliest) if earliest > 0 else equation)
     return replace(model, equations=tuple(equations))
 

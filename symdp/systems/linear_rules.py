@@ -157,9 +157,11 @@ def _solve(system: _System, factors: list[Factor], split: Split, by_transversali
     saddle = stable_subspace(system.own, split, system.jumps, domain) if system.jumps else {}
     if len(saddle) < len(system.jumps):
         raise rank_error(layout)
-    rule, conditions = _with_forcing(system, saddle, split, domain)
+    rule, conditions = _with_forcing(system, saddle, split, domain, by_transversality)
     domain = domain.with_(*conditions)
     forms = {key: substituted(_form_of(key, system), rule, domain) for key in layout.keys}
+    if split.names and not split.coefficients:
+        forms = _through_steady_state(forms, system, domain)
     formulas = {key: _written_out(form, system, split, domain) for key, form in forms.items()}
     bounds = tuple(r for r in domain.relations if r.free_symbols & set(formulas))
     inside = map_expressions(bounds, lambda side: side.xreplace(formulas))
@@ -201,7 +203,7 @@ def _forecasts(system: _System) -> Iterator[Math]:
 
 
 def _with_forcing(
-    system: _System, saddle: dict[sp.Symbol, Form], split: Split, domain: Domain
+    system: _System, saddle: dict[sp.Symbol, Form], split: Split, domain: Domain, by_transversality: bool
 ) -> tuple[dict[sp.Symbol, Form], list[sp.Basic]]:
     """The jump variables in the states and the basis, and the conditions for the forward sums to converge."""
     # The gap u - F k moves by the explosive roots alone.
@@ -214,7 +216,9 @@ def _with_forcing(
     felt = system.basis.reached(s for form in drift.values() for s in form if s in system.basis.functions)
     growth = characteristic_factors(system.basis.matrix(felt), clock_of(system.layout.model.time), domain)
     explosive = [split.written_out(factor) for factor in split.dropped]
-    conditions = essential([*system.forecaster.conditions, *convergence(growth, explosive, domain)], domain)
+    conditions = essential(
+        [*system.forecaster.conditions, *convergence(growth, explosive, not by_transversality)], domain
+    )
     if sp.false in conditions:
         raise IllPosedError(
             "there is no solution without a bubble: the exogenous terms grow at least as fast as an explosive root, "
@@ -243,6 +247,22 @@ def _form_of(key: sp.Symbol, system: _System) -> Form:
     if key in system.space.core or key in system.space.static:
         return system.space.static.get(key, {key: sp.S.One})
     return system.successor(dated(key, -1))
+
+
+def _through_steady_state(forms: dict[sp.Symbol, Form], system: _System, domain: Domain) -> dict[sp.Symbol, Form]:
+    """The same forms with each constant found from the steady state, if there is one: u* - F k* holds just one root."""
+    ones = [symbol for symbol, (_, function) in system.basis.functions.items() if function == 1]
+    others, neutral = [x for x in system.space.core if x not in ones], clock_of(system.layout.model.time).neutral
+    rows = [system.successor(x) | {x: system.successor(x)[x] - neutral} for x in others]
+    rest = eliminate(rows, others, domain)[0] if len(ones) == 1 else {}
+    if len(rest) < len(others):
+        return forms
+
+    def level(form: Form) -> sp.Expr:
+        return substituted(form, rest, domain).get(ones[0], sp.S.Zero)
+
+    slopes = {key: {s: c for s, c in form.items() if s not in ones} for key, form in forms.items()}
+    return {key: form | {ones[0]: level(_form_of(key, system)) - level(form)} for key, form in slopes.items()}
 
 
 def _written_out(form: Form, system: _System, split: Split, domain: Domain) -> sp.Expr:

@@ -8,6 +8,7 @@ the terms stay in a finite basis they form a geometric series of matrices, which
 import sympy as sp
 
 from symdp.algebra.conditions import essential, needs
+from symdp.algebra.signs import splitter
 from symdp.algebra.solving import isolate
 from symdp.algebra.terms import factored, match_coefficients
 from symdp.algebra.tidy import tidy
@@ -67,6 +68,8 @@ def priced_rule(layout: Layout) -> Solution:
             raise NoClosedFormError(f"{write(equation)} is not linear, and not of the form p = f + E[m p']")
         domain = forecaster.domain.with_(*conditions)
         formulas[variable] = formula if formula.has(sp.Sum) else tidy(formula, domain, forecaster.states)
+        if isinstance(rate := formulas[variable].as_coeff_Mul()[1], sp.log) and rate.has(sp.exp):
+            formulas[variable] = sp.expand(formulas[variable].xreplace({rate: splitter(domain).log(rate.args[0])}))
         log.add(title, words, equal(variable, formulas[variable]))
     conditions = essential([*forecaster.conditions, *conditions], forecaster.domain)
     if sp.false in conditions:

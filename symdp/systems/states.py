@@ -6,6 +6,7 @@ holds only exogenous states, shocks and time; the laws are then set apart from t
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from operator import methodcaller
 
 import sympy as sp
 
@@ -16,6 +17,7 @@ from symdp.model.dates import At, Time, by_name, dated, split_date, t
 from symdp.model.functions import Expectation
 from symdp.model.problems import SystemModel
 from symdp.model.shocks import Markov
+from symdp.model.traversal import map_expressions
 from symdp.notation.text import listing
 from symdp.systems.certainty import dated_variables, require_square, unknowns
 from symdp.systems.first_order import from_today, redated
@@ -66,13 +68,15 @@ def lay_out(model: SystemModel, named: Sequence[sp.Symbol] | None) -> Layout:
     equations = list(from_today(model).equations)
     if model.time is Time.DISCRETE:
         equations, chosen = _aligned(model, equations, chosen, keep_lags=named is None)
+    equations = _without_definitions(model, equations, chosen)
     states = _with_implied(model, equations, chosen)
     if named is None and not states and len(unknowns(model)) > 1 and not model.shocks and not _has_expectation(model):
         example = unknowns(model)[0]
         raise InputError(f'say which of {listing(unknowns(model))} are predetermined, as in rule(states="{example}")')
     motion, rest = _exogenous(model, equations, states)
     bases = {split_date(state)[0] for state in motion}
-    endogenous = tuple(variable for variable in unknowns(model) if variable not in bases)
+    left = {split_date(symbol)[0] for symbol in sp.Tuple(*rest, *states).free_symbols}
+    endogenous = tuple(variable for variable in unknowns(model) if variable in left - bases)
     layout = Layout(model, states, motion, tuple(rest), endogenous)
     if len(rest) > len(endogenous) and not all(layout.endogenous_in(equation) for equation in rest):
         raise IllPosedError("an equation ties the states to each other, so they cannot all be predetermined")
@@ -90,7 +94,8 @@ def _shown(model: SystemModel) -> list[sp.Symbol]:
     states = [dated(variable, int(date)) for variable, date in starts if date <= latest]
     for equation in model.equations if _has_expectation(model) else ():
         if not equation.has(Expectation):
-            states += [x for x in unknowns(model) if equation.has(x) and equation.has(dated(x, 1))]
+            led = [x for x in unknowns(model) if equation.has(dated(x, 1))]
+            states += [x for x in led if (sp.Tuple(*model.equations) if len(led) == 1 else equation).has(x)]
     return states
 
 
@@ -127,6 +132,21 @@ def _aligned(
     certain = sp.Tuple(*aligned).replace(Expectation, lambda _: sp.Dummy())
     lagged = [x for x in chosen if sp.Tuple(*aligned).has(dated(x, -1)) and not certain.has(dated(x, 1))]
     return aligned, [dated(x, -1) if x in lagged and is_random and x in unknowns(model) else x for x in chosen]
+
+
+def _without_definitions(model: SystemModel, equations: list[sp.Eq], chosen: list[sp.Symbol]) -> list[sp.Eq]:
+    """The equations with each name put in that exists only tomorrow, as a discount factor m' or a return R' does."""
+    dates = [split_date(symbol) for symbol in dated_variables(sp.Tuple(*equations), model)]
+    for equation in equations if _has_expectation(model) else ():
+        base, date = split_date(equation.lhs) if equation.lhs.is_Symbol else (t, 0)
+        is_name = (
+            date == 1 and base in unknowns(model) and base not in chosen and [x for x, _ in dates].count(base) == 1
+        )
+        if is_name and not equation.rhs.has(Expectation, equation.lhs):
+            rest = tuple(other for other in equations if other is not equation)
+            put = methodcaller("xreplace", {equation.lhs: equation.rhs})
+            return _without_definitions(model, list(map_expressions(rest, put)), chosen)
+    return equations
 
 
 def _with_implied(model: SystemModel, equations: list[sp.Eq], chosen: list[sp.Symbol]) -> tuple[sp.Symbol, ...]:
@@ -181,5 +201,6 @@ def _next_law(
                 return equation, dated(new[0], -1), equation.rhs.xreplace(successors)
             roots = isolate(gap, new[0], model.domain)
             if roots is not None and len(roots) == 1:
-                return equation, dated(new[0], -1), tidy(roots[0], model.domain, dated_variables(roots[0], model))
+                law = tidy(roots[0], model.domain, dated_variables(roots[0], model))
+                return equation, dated(new[0], -1), sp.powsimp(law, combine="exp")
     return None

@@ -176,7 +176,7 @@ def _refuse_continuum(model: SystemModel, root: Values, free: Sequence[sp.Symbol
 def _by_newton(model: SystemModel, equations: Sequence[sp.Expr], log: Derivation) -> list[Solution]:
     from symdp.numeric.newton import search_roots
 
-    roots = search_roots(equations, unknowns(model), rest_domain(model))
+    roots = sorted(search_roots(equations, unknowns(model), rest_domain(model)), key=lambda root: [*root.values()])
     if not roots:
         raise NoClosedFormError(
             "neither algebra nor Newton's method found a steady state, and there may be none. If you know roughly "

@@ -29,7 +29,7 @@ from symdp.systems.spectrum import Factor, quadratic_roots
 _DIGITS = 30
 _SINGULAR = 1e-11
 _MOST_REGIMES = 256
-_SHORT, _LONG = 8, 45
+_SHORT, _LONG = 8, 70
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,7 @@ class Split:
         """A coefficient in textbook form, with the roots written out."""
         if self.rounded:
             return coefficient.xreplace(self.names).evalf(15, chop=1e-13)
+        coefficient = coefficient.xreplace({x**2: 1 - sp.cos(*x.args) ** 2 for x in coefficient.atoms(sp.sin)})
         if coefficient.xreplace(self.names).is_number:
             return tidy(coefficient.xreplace(self.names), domain)
         neat = tidy(coefficient, domain)
@@ -91,14 +92,15 @@ def split_by_counts(factors: Sequence[Factor], counts: Sequence[int], model: Sys
 
 
 def abbreviated(space: StateSpace, split: Split, model: SystemModel) -> tuple[StateSpace, Split]:
-    """The system with its coefficients named, if one is too long to multiply out with named roots."""
+    """The system with its coefficients named, if several are too long to multiply out with named roots."""
     entries = [*space.matrix, *(c for form in space.static.values() for c in form.values())]
-    if not split.names or all(entry.is_number or size(entry) < _LONG for entry in entries):
+    if not split.names or sum(not entry.is_number and size(entry) > _LONG for entry in entries) < 2:
         return space, split
-    compound = dict.fromkeys(entry for entry in entries if not entry.is_number and size(entry) > _SHORT)
-    names = {entry: fresh_symbol(model, f"a{i}", f"b{i}", f"m{i}") for i, entry in enumerate(compound, 1)}
+    neat = {x: tidy(x, split.kept[0].domain) for x in entries if not x.is_number and size(x) > _SHORT}
+    ordered = sorted(neat, key=lambda entry: size(neat[entry]))  # A page names the last part first.
+    names = {entry: fresh_symbol(model, f"a{i}", f"b{i}", f"m{i}") for i, entry in enumerate(ordered, 1)}
     static = {x: {s: names.get(c, c) for s, c in form.items()} for x, form in space.static.items()}
-    values = {name: tidy(entry, split.kept[0].domain) for entry, name in names.items()}
+    values = {name: neat[entry] for entry, name in names.items()}
     short = StateSpace(space.core, space.matrix.applyfunc(lambda entry: names.get(entry, entry)), static)
     return short, replace(split, coefficients=values)
 
