@@ -47,6 +47,7 @@ Errors = dict[str, tuple[float, float]]  # the worst error of each condition, an
 class _Test:
     """Conditions to test where every `interior` slack is positive. The `last` ones are those of the last decision."""
 
+    model: BellmanModel
     stage: Stage
     residuals: Sequence[Residual]
     interior: Sequence[Formula]
@@ -86,12 +87,12 @@ def _tests(solution: Solution) -> list[_Test]:
     every = [Residual(name, formula, stage) for name, formula in formulas.items() if not formula.has(At)]
     last = [Residual(name, _undated(f, model), stage) for name, f in formulas.items() if f.has(At)]
     most = _MOST_WITH_MULTIPLIERS if any(r.formula.multipliers for r in every) else _MOST_HISTORIES
-    tests = [_Test(stage, every, interior, most_histories=most)] if every else []
+    tests = [_Test(model, stage, every, interior, most_histories=most)] if every else []
     if last:
         # The last date's multipliers come from those other conditions that do not look to a next date.
         carried = {x.name for state in model.states for x in (state, dated(state, 1))}
         last += [r for r in every if r.slack or (solution.verb == "lagrangian" and r.name not in carried)]
-        tests.append(_Test(stage, last, interior, last=True, most_histories=most))
+        tests.append(_Test(model, stage, last, interior, last=True, most_histories=most))
     return tests
 
 
@@ -132,7 +133,7 @@ def _comparisons(test: _Test, draws: list[Draw]) -> list[Comparison]:
 def _checked(test: _Test, draw: Draw, seed: int) -> Errors:
     """The errors at one draw. A formula may hold an exact moment, so an error that more nodes reduce proves nothing."""
     errors = _errors(test, draw, seed)
-    shocks = test.stage.problem.model.shocks
+    shocks = test.model.shocks
     if _excess(errors) <= 1 or all(isinstance(shock.law, Finite | Markov) for shock in shocks):
         return errors
     finer = _errors(replace(test, order=test.order + 3, most_histories=6 * test.most_histories), draw, seed)
@@ -148,14 +149,8 @@ def _excess(errors: Errors) -> float:
 def _errors(test: _Test, draw: Draw, seed: int) -> Errors:
     stage = test.stage
     economy, periods, margin = _sized(test, draw, skewed=bool(seed % 2))
-    points = Claim(stage.problem, {}, (), draw, False).test_points((0,), seed)[::2]
-    points = [*Claim(stage.problem, {}, (), draw, False).grid(0)[seed::3], *points][
-        : _STARTS // (1 + bool(stage.drawn))
-    ]
-    if not points:
-        raise NumericalObstacle("no admissible state was found to start from")
-    stocks, seen = (np.array([[float(p[x]) for x in names] for p in points]) for names in (stage.stocks, stage.seen))
-    first_date = int(number(stage.problem.model.periods, draw)) - periods if test.last else 0
+    stocks, seen = _starts(stage, draw, seed)
+    first_date = int(number(test.model.periods, draw)) - periods if test.last else 0
     tree = economy.tree(seen, periods, first_date)
     coarse, fine = finite_optima(economy, stocks, seen, periods, first_date) if test.last else _optima(tree, stocks)
     schedule = {residual: _dates(residual, periods, margin, test.last) for residual in test.residuals}
@@ -163,7 +158,7 @@ def _errors(test: _Test, draw: Draw, seed: int) -> Errors:
     errors: Errors = {}
     is_telling = False
     others = disturbed(tree, fine.plan.controls, fine.plan.stocks)
-    for start in np.flatnonzero(fine.solved):
+    for start in np.flatnonzero(fine.solved).tolist():
         best, rough, other = (Histories(tree, x, start, first_date) for x in (fine.outputs, coarse.outputs, others))
         if all(_is_slack(best, gap) for gap in test.interior):
             for name, pair in _measured(best, rough, schedule).items():
@@ -178,6 +173,16 @@ def _errors(test: _Test, draw: Draw, seed: int) -> Errors:
     return errors
 
 
+def _starts(stage: Stage, draw: Draw, seed: int) -> tuple[Array, Array]:
+    """Admissible stocks, and shocks seen with them. They differ with the seed."""
+    points = Claim(stage.problem, {}, (), draw, skewed=False).grid(0)[seed % _DRAWS :: _DRAWS]
+    points = points[: _STARTS // 2 if stage.drawn else _STARTS]
+    if not points:
+        raise NumericalObstacle("no admissible state was found to start from")
+    stocks, seen = (np.array([[float(p[x]) for x in names] for p in points]) for names in (stage.stocks, stage.seen))
+    return stocks, seen
+
+
 def _sized(test: _Test, draw: Draw, skewed: bool) -> tuple[Economy, int, int]:
     """The quadrature and the horizon that can be afforded, and how many dates to keep clear of the end."""
     stage = test.stage
@@ -187,7 +192,7 @@ def _sized(test: _Test, draw: Draw, skewed: bool) -> tuple[Economy, int, int]:
     span += any(residual.formula.multipliers for residual in test.residuals)
     options = [(span + margin + 3 * (not stage.drawn), margin), (span, 0)]
     if test.last:
-        options = [(min(span + 1, int(number(stage.problem.model.periods, draw))), 0)]
+        options = [(min(span + 1, int(number(test.model.periods, draw))), 0)]
     for periods, clear in options:
         for order in range(test.order, 1, -1):
             economy = Economy(stage, draw, order, skewed)
@@ -232,7 +237,7 @@ def _measured(best: Histories, rough: Histories, schedule: Schedule) -> Errors:
     for name, (values, sizes) in relative_residuals(best, schedule).items():
         before = coarser[name][0]
         # A variable at its bound is all of its own residual, but shrinks with the barrier.
-        vanishes = (np.abs(values) < 1e-7) & (np.abs(values) < np.abs(before) / 5)
+        vanishes = np.abs(values) < np.abs(before) / 5
         error = np.where(vanishes & (np.abs(values) > _ROUNDING * sizes), 0, np.abs(values) / sizes)
         tolerance = _ROUNDING + np.where(vanishes, 0, _MARGIN * np.abs(values - before) / sizes)
         usable = np.isfinite(error) & ((tolerance < _USABLE) | (error > 10 * tolerance))

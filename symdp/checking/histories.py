@@ -57,6 +57,7 @@ class Histories:
         economy = tree.economy
         self.periods, self.branches, self._first_date = tree.periods, tree.branches, first_date
         self._parameters = dict(zip(economy.stage.parameters, economy.parameters, strict=True))
+        self.scale = max(1.0, float(np.median(np.abs(outputs[:, start]).max(axis=1))))
         self._newest = newest_dates(economy.stage)
         names = (*map(sp.Symbol, economy.stage.names), *economy.stage.drawn)
         table = np.column_stack([outputs[:, start], economy.outcomes[tree.outcome[:, start]], tree.chance[:, start]])
@@ -75,6 +76,7 @@ class Histories:
         """The formula at a date, in every history."""
         arguments = []
         for symbol in formula.symbols:
+            value: Any
             base, offset = split_date(symbol)
             if symbol in formula.inner:
                 value = self._mean(self.value(formula.inner[symbol], date, multipliers), date)

@@ -6,6 +6,7 @@ are more conditions than multipliers, so a wrong one leaves a residual.
 """
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -17,21 +18,27 @@ from symdp.model.functions import Expectation
 from symdp.numeric.bellman.stages import NumericalObstacle, Stage
 from symdp.numeric.quadrature import Array
 
-_BINDING = 1e-4  # the slack below which a multiplier may be positive
+_BINDING = 1e-4  # the relative slack below which a multiplier may be positive
+_NOISE = 1e-13
 
 
 class Residual:
-    """An expression that should vanish. If it is a multiplier times a constraint's slack, `slack` is that slack."""
+    """An expression that should vanish.
+
+    `is_product` if it is a multiplier times something that may vanish itself. If that is the slack of a constraint, it
+    is `slack`.
+    """
 
     def __init__(self, name: str, expression: sp.Expr, stage: Stage) -> None:
         self.name, self.formula = name, Formula(expression, stage)
         self.size = Formula(magnitude(expression), stage)
-        self.slack: Formula | None = None
+        self.is_product, self.slack = False, None
         multipliers, plain = self.formula.multipliers, expression.replace(Expectation, lambda inside: inside)
         if any(plain.diff(multiplier).has(*multipliers) for multiplier in multipliers):
             raise NumericalObstacle(f"{name} is not linear in its multipliers")
         if len(multipliers) == 1 and plain == expression and plain.xreplace({multipliers[0]: 0}) == 0:
             problem, gap = stage.problem, plain.diff(multipliers[0])
+            self.is_product = any(map(problem.model.is_variable, gap.free_symbols))
             slacks = [*(c.slack for c in problem.constraints), *map(slack, problem.binding)]
             if any(sp.expand((gap - other).xreplace(dict(problem.outputs))) == 0 for other in slacks):
                 self.slack = Formula(gap, stage)
@@ -43,16 +50,17 @@ Schedule = Mapping[Residual, Sequence[int]]  # the dates at which each is to hol
 def relative_residuals(histories: Histories, schedule: Schedule) -> dict[str, tuple[Array, Array]]:
     """Each residual and the size of its terms, at all its dates and histories. Complementary slackness is imposed."""
     tested = {residual: dates for residual, dates in schedule.items() if residual.slack is None and dates}
-    multipliers = _fitted(histories, schedule, tested)
+    multipliers = _fitted(histories, schedule)
     found = {}
     for residual, dates in tested.items():
         pairs = [[histories.value(f, date, multipliers) for f in (residual.formula, residual.size)] for date in dates]
         values, sizes = np.concatenate([np.reshape(np.broadcast_arrays(*pair), (2, -1)) for pair in pairs], axis=1)
+        values[np.abs(values) < _NOISE] = 0
         found[residual.name] = values, sizes + 1e-9 * np.median(sizes) + 1e-300
     return found
 
 
-def _fitted(histories: Histories, schedule: Schedule, tested: Schedule) -> Multipliers:
+def _fitted(histories: Histories, schedule: Schedule) -> Multipliers:
     """The multipliers that come nearest to satisfying the conditions."""
     columns: dict[tuple[sp.Symbol, int], slice] = {}
     count = 0
@@ -64,35 +72,34 @@ def _fitted(histories: Histories, schedule: Schedule, tested: Schedule) -> Multi
     def lookup(values: Array) -> Multipliers:
         return lambda base, date: histories.shaped(values[columns[base, date]], date)
 
-    if not count:
-        return lookup(np.empty(0))
+    cells = [(r, date) for r, dates in schedule.items() if r.formula.multipliers and not r.is_product for date in dates]
+    if not cells:
+        return lookup(np.zeros(count))
     trials = lookup(np.eye(count, count + 1, 1))  # all zero, and then each in turn equal to 1
-    cells = [(residual, date) for residual, dates in tested.items() if residual.formula.multipliers for date in dates]
     rows = [histories.value(residual.formula, date, trials) for residual, date in cells]
-    table = np.concatenate([np.empty((0, count + 1)), *(row.reshape(-1, count + 1) for row in rows)])
-    matrix, target = table[:, 1:] - table[:, :1], -table[:, 0]
-    # A multiplier times something that vanishes, such as what is left at the end, says nothing of the multiplier.
-    matrix[(target == 0) & (np.abs(matrix).max(axis=1) < 1e-7)] = 0
+    table = np.concatenate([row.reshape(-1, count + 1) for row in rows])
     signed, free = np.zeros(count, dtype=bool), np.ones(count, dtype=bool)
     for (base, date), column in columns.items():
-        for residual in (r for r in schedule if r.slack and split_date(r.formula.multipliers[0])[0] == base):
-            assert residual.slack is not None
-            signed[column] = True
-            today = date - split_date(residual.formula.multipliers[0])[1]
-            if today + min(residual.slack.settled) >= 0 and today + max(residual.slack.settled) < histories.periods:
-                room = histories.value(residual.slack, today) + histories.shaped(
-                    np.zeros(histories.branches**date), date
-                )
-                free[column] = np.abs(room).reshape(histories.branches**date, -1).min(axis=1) < _BINDING
+        for residual in schedule:
+            if residual.slack is not None and (own := split_date(residual.formula.multipliers[0]))[0] == base:
+                signed[column], free[column] = True, _may_bind(histories, residual.slack, date - own[1], date)
     values = free.astype(float)
-    for _ in range(2 if cells else 0):  # The sizes of the terms weigh the rows, and depend on the multipliers.
+    for _ in range(2):  # The sizes of the terms weigh the rows, and depend on the multipliers.
         trial = lookup(np.abs(values) + 1e-9 * np.median(np.abs(values)))
-        sizes = [
-            histories.value(r.size, date, trial) + 0 * row[..., :1] for (r, date), row in zip(cells, rows, strict=True)
-        ]
-        weights = 1 / (np.concatenate([size.ravel() for size in sizes]) + 1e-300)
-        values[free] = _least_squares(weights[:, None] * matrix[:, free], weights * target, signed[free])
+        sizes = (histories.value(residual.size, date, trial) for residual, date in cells)
+        scale = np.concatenate([(size + 0 * row[..., :1]).ravel() for size, row in zip(sizes, rows, strict=True)])
+        weighted = table / (scale[:, None] + 1e-300)
+        values[free] = _least_squares(weighted[:, 1:][:, free] - weighted[:, :1], -weighted[:, 0], signed[free])
     return lookup(values)
+
+
+def _may_bind(histories: Histories, gap: Formula, date: int, draws: int) -> Any:
+    """For each history of some draws, whether the constraint of a date has no slack, or lies outside the plan."""
+    if date + min(gap.settled) < 0 or date + max(gap.settled) >= histories.periods:
+        return True
+    count = histories.branches**draws
+    room = histories.value(gap, date) + histories.shaped(np.zeros(count), draws)
+    return np.abs(room).reshape(count, -1).min(axis=1) < _BINDING * histories.scale
 
 
 def _least_squares(matrix: Array, target: Array, signed: Array) -> Array:

@@ -23,7 +23,7 @@ from symdp.model.contraction import UNKNOWN, Blackwell, Ceiling, End, RewardRang
 from symdp.model.dates import dated, split_date, t
 from symdp.model.domain import is_inequality, slack
 from symdp.model.functions import Expectation, differentiate
-from symdp.model.problems import BellmanModel
+from symdp.model.problems import BellmanModel, Model
 from symdp.model.reduced import ReducedProblem
 from symdp.model.shocks import Finite, Markov, Moments
 from symdp.optimize.extents import Region, largest
@@ -32,7 +32,8 @@ from symdp.optimize.slackness import abstract_quantities
 
 def blackwell(model: BellmanModel, tolerance: sp.Expr) -> Blackwell:
     problem = reduce_problem(model)
-    region, ceilings = _feasible(problem), {}
+    region = _feasible(problem)
+    ceilings: dict[sp.Symbol, Ceiling] = {}
     shocks = {shock.symbol for shock in model.shocks}
     stocks = [state for state in problem.states if state not in shocks]
     for stock in stocks * min(len(stocks), 2):  # One stock's ceiling may give another one.
@@ -140,7 +141,7 @@ def _ranges(problem: ReducedProblem, region: Region, uncapped: Sequence[sp.Symbo
         yield RewardRange(-top(-reward, inside), top(reward, inside), case)
 
 
-def _fresh(model: BellmanModel, name: str) -> sp.Symbol:
+def _fresh(model: Model, name: str) -> sp.Symbol:
     taken = {str(symbol) for symbol in (*model.variables, *model.parameters, *model.functions)}
     while name in taken:
         name += "_s"

@@ -11,6 +11,7 @@ for an optimum at which V is differentiable; with concavity and the transversali
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import sympy as sp
 
@@ -96,11 +97,12 @@ def euler_claim(system: SystemModel, equations: Sequence[sp.Basic] | None = None
 def _multipliers(period: Period, bounds: Sequence[Bound], log: Derivation) -> dict[sp.Symbol, Bound]:
     """A multiplier for each bound that can bind, and the reason why each other one needs none."""
     early = " before the last decision" * (period.model.periods is not None)
+    dead_end = f" would leave no admissible choice tomorrow, so there is slack{early}."
     reasons = {
         Standing.SLACK: ("The arguments of logarithms and powers are positive, so there is slack in ", "."),
-        Standing.SLACK_UNTIL_THE_END: ("Equality in ", f" would leave no admissible choice tomorrow, so there is slack{early}."),
+        Standing.SLACK_UNTIL_THE_END: ("Equality in ", dead_end),
         Standing.INTERIOR: ("What follows is for interior choices, with slack in ", "."),
-    }  # fmt: skip
+    }
     if period.binding:
         log.add("Constraints", in_words("Slack in ", period.binding, " would waste reward, so equality holds."))
     for standing, (opening, closing) in reasons.items():
@@ -205,5 +207,5 @@ def _domain(period: Period, bounds: Sequence[Bound], signs: Sequence[sp.Basic]) 
     for relation in (*relations, *signs):
         dates = {split_date(symbol)[1] for symbol in relation.free_symbols if period.varies(symbol)}
         lag = -min(dates) if len(dates) == 1 else 0
-        today.append(map_expressions(relation, lambda side, lag=lag: shift(side, model.variables, lag)))
+        today.append(map_expressions(relation, partial(shift, variables=model.variables, periods=lag)))
     return model.domain.with_(*today)

@@ -101,7 +101,7 @@ def terminal_conditions(margins: Margins, bounds: Sequence[Bound]) -> list[sp.Ba
     for name, price in prices.items():
         if is_inequality(limits[name]) and not price.keys() & limits.keys():
             conditions += complementary(total(price, domain), limits[name], domain)
-    return [period.at_date(condition, period.model.periods - 1) for condition in conditions]
+    return [period.at_last_date(condition) for condition in conditions]
 
 
 def complementary(price: sp.Expr, relation: sp.Basic, domain: Domain) -> list[sp.Basic]:

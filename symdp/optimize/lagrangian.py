@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from symdp.model.dates import At, dated, split_date, t
+from symdp.model.dates import dated, split_date, t
 from symdp.model.derivation import Derivation, Math, equal
 from symdp.model.domain import is_inequality, slack
 from symdp.model.problems import BellmanModel
@@ -100,10 +100,7 @@ def _lagrangian(period: Period, constraints: Sequence[_Priced]) -> sp.Expr:
     body = period.ahead(period.reward, 0) + sum(x.weight * x.multiplier * x.gap for x in constraints)
     value = sp.Sum(model.discount**t * body, (t, 0, sp.oo if model.periods is None else model.periods - 1))
     if model.terminal != 0:
-        final = model.terminal.xreplace(
-            {x: At(split_date(x)[0], model.periods + split_date(x)[1]) for x in model.states}
-        )
-        value += model.discount**model.periods * final.xreplace({t: model.periods})
+        value += model.discount**model.periods * period.at_last_date(period.ahead(model.terminal))
     return FIRST_EXPECTATION(value) if model.shocks else value
 
 
@@ -112,10 +109,6 @@ def _margins(period: Period, constraints: Sequence[_Priced], variable: sp.Symbol
     terms = [slope(period.ahead(period.reward, 0), variable, period.domain)]
     terms += [product(x.weight, x.multiplier, slope(x.gap, variable, period.domain)) for x in constraints]
     return [product(term) for term in terms if term != 0]
-
-
-def _averaged(period: Period, terms: Sequence[sp.Expr]) -> list[sp.Expr]:
-    return [period.expected(term) for term in terms]
 
 
 def _stationarity(
@@ -129,9 +122,9 @@ def _stationarity(
     variable, wait = dated(unknown, -1), 1 - is_late
     while variable in period.stocks:
         later = [period.ahead(term, wait) for term in _margins(period, constraints, variable)]
-        terms += [product(discount**wait, x) for x in (_averaged(period, [sp.Add(*later)]) if wait else later)]
+        terms += [product(discount**wait, x) for x in ([period.expected(sp.Add(*later))] if wait else later)]
         variable, wait = dated(variable, -1), wait + 1
-    return dated(unknown, -int(is_late)), _averaged(period, terms)
+    return dated(unknown, -int(is_late)), [period.expected(x) for x in terms]
 
 
 def _equation(period: Period, terms: Sequence[sp.Expr]) -> sp.Eq:
@@ -146,7 +139,7 @@ def _ends(period: Period, constraints: Sequence[_Priced], log: Derivation) -> li
         ends = list(_transversality(period, constraints))
         title, words = "Transversality", "The discounted value of what is carried forward must tend to zero."
     else:
-        ends = [period.at_date(x, period.model.periods - 1) for x in _last_decision(period, constraints)]
+        ends = [period.at_last_date(x) for x in _last_decision(period, constraints)]
         title = "Terminal condition"
         words = (
             "A first-order condition holds while every date in it has a decision. Terms dated later drop out, and what "
@@ -182,7 +175,7 @@ def _last_decision(period: Period, constraints: Sequence[_Priced]) -> Iterator[s
     model, scrap = period.model, terminal_slopes(period)
     for carried in _carried(period):
         terms = [*_margins(period, constraints, carried), model.discount * scrap[dated(carried, -1)]]
-        terms = [x / model.discount for x in terms] if carried in period.random else _averaged(period, terms)
+        terms = [x / model.discount for x in terms] if carried in period.random else [period.expected(x) for x in terms]
         limits = [limit for limit in end_limits(period) if limit.has(carried)]
         if not limits:
             yield gains_and_costs(terms)

@@ -128,8 +128,10 @@ class Period:
             )
         return shift(expression.replace(Expectation, lambda inside: inside), self._names, periods)
 
-    def at_date(self, math: sp.Basic, date: sp.Expr) -> sp.Basic:
-        """Today's expression or relation at a fixed date."""
+    def at_last_date(self, math: sp.Basic) -> sp.Basic:
+        """Today's expression or relation, at the last decision of a finite horizon."""
+        assert self.model.periods is not None
+        date = self.model.periods - 1
         moves = {s: At(split_date(s)[0], date + split_date(s)[1]) for s in math.free_symbols if self.varies(s)}
         return map_expressions(math, lambda expression: expression.xreplace(moves | {t: date}))
 

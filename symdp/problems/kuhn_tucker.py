@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import sympy as sp
 
@@ -11,6 +11,7 @@ from symdp.problems.result import Result
 from symdp.timing import DEFAULT_TIME_LIMIT, within
 
 if TYPE_CHECKING:
+    from symdp.model.problems import BellmanModel
     from symdp.render.page import Page
 
 
@@ -32,9 +33,10 @@ class KuhnTucker(Result):
         from symdp.optimize.lagrangian import kuhn_tucker
 
         solution, parameters, point = self._split(values, more)
+        model = cast("BellmanModel", solution.model)
         if unknown := [*point, *(name for name in parameters if name not in self._solution.model.parameters)]:
             raise InputError(f"{unknown[0]} is not a parameter. To evaluate a condition, use its own subs().")
-        return KuhnTucker(within(DEFAULT_TIME_LIMIT, lambda: kuhn_tucker(substitute_model(solution.model, parameters))))
+        return KuhnTucker(within(DEFAULT_TIME_LIMIT, lambda: kuhn_tucker(substitute_model(model, parameters))))
 
     def _page(self, steps: bool) -> "Page":
         from symdp.render.page import page_about

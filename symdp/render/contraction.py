@@ -50,7 +50,7 @@ def _ceiling(ceiling: Ceiling, decimals: bool) -> Step:
             return Step(title, say(words, stock, level), reach)
         case "implicit":
             assert ceiling.most is not None
-            words = "If the technology has diminishing returns, and falls below the 45-degree line at some {}, then {} cannot grow past it."
+            words = "If returns diminish, and this falls below the 45-degree line at {}, then {} cannot grow past it."
             return Step(title, say(words, level, stock), (*reach, equal(ceiling.most.xreplace({stock: level}), level)))
         case "growing" if not reach:
             return Step(title, say("There is none: the constraints put no upper limit on {}.", dated(stock, 1)))
@@ -89,12 +89,13 @@ def _conclusion(found: Blackwell) -> Sentence:
     if found.discounts is False:
         return say(f"Discounting fails, so Blackwell's theorem gives no contraction.{finite}")
     if found.is_bounded is False:
+        proviso = ", if that is below 1" * (found.discounts is None)
         return say(
-            "Blackwell's two conditions hold, with modulus {}" + ", if that is below 1" * (found.discounts is None)
-            + ". But the reward is not bounded, so the operator does not map bounded functions to bounded ones, and the "
-            "contraction mapping theorem does not apply as it stands. It does on a grid of states with finite rewards.",
+            f"Blackwell's two conditions hold, with modulus {{}}{proviso}. But the reward is not bounded, so the "
+            "operator does not map bounded functions to bounded ones, and the contraction mapping theorem does not "
+            "apply as it stands. It does on a grid of states with finite rewards.",
             model.discount,
-        )  # fmt: skip
+        )
     provisos = ["the discount factor is below 1"] * (found.discounts is None)
     provisos += ["the reward is bounded"] * (found.is_bounded is None)
     opening = f"If {' and '.join(provisos)}, the" if provisos else "The"
