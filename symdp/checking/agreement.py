@@ -26,7 +26,7 @@ def judge(claim: Claim, points: list[State], estimate: Estimate) -> tuple[list[R
     regimes = [claim.regime(point) for point in points]
     for name, formula in claim.formulas.items():
         gap, tolerance = _relative(np.array([_value(formula, point) for point in points]), estimate, name)
-        # A large error is itself poorly measured, so it takes a wide margin to refute, and short of that it says nothing.
+        # A large error is itself poorly measured, so only a wide margin refutes, and less says nothing.
         wrong = (tolerance < _ROUGHEST) & (gap > np.where(tolerance <= SHARP, tolerance, 4 * tolerance + _ROUGHEST))
         if (gap > tolerance).any() and not wrong.any():
             tolerance = np.where((gap > tolerance) | (tolerance > SHARP), np.inf, tolerance)

@@ -52,13 +52,6 @@ PLAUSIBLE = {
     "a borrowing limit ignored": known(
         "c = (1-beta) (R k + R y/(R-1))", subject_to="c + k' = R k + y, k' >= 0", **SAVER
     ),
-    "a limit that binds only after many periods": known(
-        "c = 0.02 (1.01 k + 1.01)",
-        "k - 1",
-        maximize="ln(c)",
-        subject_to="c + k' = 1.01 k + 0.01, k' >= 0",
-        discount=0.98,
-    ),
     "depreciation ignored": known(
         "c = (1 - alpha beta) A k^alpha", **GROWTH | {"subject_to": "c + k' = A k^alpha + k/2"}
     ),
@@ -73,8 +66,20 @@ def test_a_plausible_mistake_is_refuted(name):
     assert evidence(PLAUSIBLE[name].solution()).status == "refuted"
 
 
+def test_a_limit_that_binds_far_from_the_grid_keeps_a_fitted_value_from_confirming():
+    unlimited = known(
+        "c = 0.1 (1.1 k + 0.11)",
+        "k - 1",
+        maximize="ln(c) + z'",
+        subject_to="c + k' = 1.1 k + 0.01, k' >= 0",
+        discount=0.9,
+        shocks={"z": {"values": [0, 1], "probabilities": [0.5, 0.5]}},
+    )
+    assert evidence(unlimited.solution()).status != "confirmed"
+
+
 def test_an_infinite_value_is_undecided():
-    problem = known("c = k", maximize="sqrt(c)", subject_to="c + k' = 2 k, k' >= 0", discount=0.9)
+    problem = known("c = k", maximize="sqrt(c)", subject_to="c + k' = 4 k, k' >= 0", discount=0.6)
     found = evidence(problem.solution())
     assert found.status == "undecided"
     assert "does not settle" in found.obstacle

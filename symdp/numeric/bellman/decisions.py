@@ -1,5 +1,6 @@
 """The value and the first decision of a Bellman problem at given states, by whichever methods suit it."""
 
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -22,7 +23,7 @@ from symdp.timing import attempt
 
 _SMALL_TREE, _LARGE_TREE = 200, 3000  # leaves
 _PATIENT = 0.975  # a discount factor at which paths need over a thousand periods to settle
-_SECONDS = 4.0
+_SECONDS = 3.0  # of processor time for one method, and half as much again for all
 # Pairs of quadrature orders, by the number of continuous shocks. Odd with even shares no node, so they cannot agree by
 # both settling on one.
 _ORDERS = ([(1, 1)], [(5, 6), (11, 14), (25, 34)], [(3, 4), (7, 8)], [(2, 3), (4, 5)])
@@ -58,11 +59,13 @@ def estimates(question: Question) -> Iterator[Estimate]:
 
     Raises NumericalObstacle at the end if a method failed.
     """
-    failure = None
+    failure, deadline = None, time.process_time() + 1.5 * _SECONDS
     for method, orders in _methods(question):
+        if (seconds := min(_SECONDS, deadline - time.process_time())) <= 0:
+            break
         try:
             with np.errstate(all="ignore"):
-                found = attempt(_SECONDS, partial(method, question, *orders))
+                found = attempt(seconds, partial(method, question, *orders))
         except NumericalObstacle as obstacle:
             failure = failure or obstacle
             continue

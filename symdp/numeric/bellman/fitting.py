@@ -26,7 +26,8 @@ from symdp.numeric.quadrature import Array
 _STEPS = 70
 _PATIENCE = 12
 _PLAIN_STEPS = 1
-_CONVERGED = 1e-8
+_CONVERGED = 1e-7
+_BINDS = 1e-7  # a residual that rounding cannot explain
 _CLOSE = 1e-5  # a misfit below which the form is taken to be the right one
 _WARM = 1e-5  # the barrier to resume from
 _LOOK_AHEAD = (4, 16, 64, 256)
@@ -124,7 +125,9 @@ def endless_value(economy: Economy, grid: Array, start: Form | None = None) -> F
         residual = step.residual(form).max()
         plain, misfit = step.fitted()
         least, waited = (residual, 0) if residual < 0.9 * least else (least, waited + 1)
-        if residual < max(_CONVERGED, 2 * misfit if count > 8 else 0) or (waited > _PATIENCE and misfit > _CLOSE):
+        if residual < max(_CONVERGED * max(1 - economy.discount, 1e-3), 2 * misfit if count > 8 else 0) or (
+            waited > _PATIENCE and misfit > _CLOSE
+        ):
             break
         if count >= _PLAIN_STEPS or start is not None:
             bold = _implicit_step(economy, step, plain, length, misfit < _CLOSE)[0]
@@ -242,12 +245,23 @@ def _residual_ahead(economy: Economy, step: _Step, later: Form | Ending, form: F
     probes += [today * np.clip(np.abs(usual / today) ** periods, 1e-3, 1e3) for periods in ahead]
     # Trouble that shows at one probe may begin just past the one before.
     weights = np.repeat(min(economy.discount, 1) ** (np.array([0, 0, *ahead, *ahead]) / 4), len(today))
-    grid = np.concatenate(probes)
-    inside = economy.stage.admits(grid, economy.parameters)
-    if not inside.any():
-        return 0.0
-    residual = _apply(economy, later, grid[inside], date).residual(form) * weights[inside]
-    return float(np.where(np.isnan(residual), 0, residual).max())
+    grid, origins = np.concatenate(probes), np.tile(today, (len(probes), 1))
+    beyond = ~economy.stage.admits(grid, economy.parameters)
+    grid[beyond] = _edge_between(economy, origins[beyond], grid[beyond])
+    used = ~beyond | (not economy.stage.hard.all())
+    residual = np.nan_to_num(_apply(economy, later, grid[used], date).residual(form), nan=0)
+    # A path that runs into a stated limit loses little in one period, but changes course by the square root of that.
+    residual = np.where(beyond[used] & (residual > _BINDS), np.maximum(np.sqrt(residual), residual), residual)
+    return float((residual * weights[used]).max(initial=0))
+
+
+def _edge_between(economy: Economy, inside: Array, outside: Array) -> Array:
+    """The last states in the domain on the way from each row of `inside` to that of `outside`."""
+    for _ in range(16):
+        middle = (inside + outside) / 2
+        admitted = economy.stage.admits(middle, economy.parameters)[:, None]
+        inside, outside = np.where(admitted, middle, inside), np.where(admitted, outside, middle)
+    return inside
 
 
 @lru_cache(maxsize=64)

@@ -117,8 +117,8 @@ class _Search:
         keep = np.where(program.hard, 0.1, np.clip(self.barrier, 1e-4, 0.005)[:, None])
         trusted = _longest(-np.abs(move) / (100 * (np.abs(self.points).max(axis=-1, keepdims=True, initial=0) + 1)))
         length = np.minimum(trusted, _longest(slack_move / self.slacks / (1 - keep)))
-        # Close to the optimum a good step may lose a little merit (the Maratos effect), so that much is forgiven.
-        forgiven = 1e-11 * total + np.where(distance < 1e-5, 3 * gain, 0)
+        # An equality is met only as its multiplier settles, so near the optimum a good step may lose a little merit.
+        forgiven = 1e-11 * total + np.where(equal.any() & (distance < 1e-5), 3 * gain, 0)
         length = self._line_search(step, slack_move, length, goal, penalties, forgiven)
         self.stalls = np.where(length < 1e-4 * np.maximum(trusted, 1e-30), self.stalls + 1, 0)
         self._judge(length, self._move_prices(costates, multipliers, length, goal), distance, jacobian)
