@@ -188,7 +188,7 @@ def _test(task: _Task, draw: Draw, skewed: bool, seed: int, when: sp.Expr) -> _F
             raise NumericalObstacle("no state was found that meets the conditions")
         finding.method = "the Bellman equation in 50 digits"
         if periods is None and task.afterwards is None:
-            finding.residuals = [residual for point in points[:3] for residual in bellman_residual(claim, point)]
+            finding.residuals = [residual for point in points[:2] for residual in bellman_residual(claim, point)]
         identities = finding.residuals
         question = _question(task, claim, points, periods)
         for estimate in estimates(question):

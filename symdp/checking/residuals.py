@@ -41,6 +41,8 @@ def bellman_residual(claim: Claim, point: State) -> Iterator[Residual]:
     known, model = _with_choice(claim, point), claim.problem.model
     if not all(control in known for control in claim.problem.controls) or model.reward.has(Expectation):
         return
+    if model.shocks and (claim.stage.is_kinked or claim.regime(point) or model.reward.has(sp.Piecewise)):
+        return  # Two rules can agree by both missing a kink.
     orders = [order // len(model.shocks) for order in _ORDERS] if model.shocks else [1]
     today = evaluate(claim.formulas["V"], point)
     sides = [_right_side(claim, known, Economy(claim.stage, claim.draw, max(n, 2), claim.skewed)) for n in orders]
@@ -48,7 +50,7 @@ def bellman_residual(claim: Claim, point: State) -> Iterator[Residual]:
         (coarse, _), (fine, size) = sides[0], sides[-1]  # type: ignore[misc]
         size += abs(today) + mp.mpf(10) ** -300
         noise = _IN_FLOATS if model.shocks else _tolerance(claim)
-        if abs(fine - coarse) < 1e-5 * size and not (model.shocks and claim.regime(point)):
+        if abs(fine - coarse) < 1e-5 * size:
             yield "Bellman equation", float(abs(today - fine) / size), float(noise + 10 * abs(fine - coarse) / size)
 
 

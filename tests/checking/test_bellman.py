@@ -121,6 +121,17 @@ def test_an_answer_that_cannot_be_tested_says_why(formulas, reason):
     assert reason in found.obstacle
 
 
+def test_a_fixed_cost_is_undecided():
+    reward = "u - u^2 - Piecewise((1, u > 0), (0, True))"
+    assert "jump" in evidence(known("u = 0", maximize=reward, choose="u", subject_to="u >= 0").solution()).obstacle
+
+
+def test_the_higher_of_two_peaks_is_the_optimum():
+    peaks = known("u = 3", maximize="max(-(u - 1/2)^2, 1 - (u - 3)^2)", choose="u", periods=1, discount=1)
+    assert evidence(peaks.solution()).status == "confirmed"
+    assert evidence(replace(peaks, answer="u = 1/2").solution()).status == "refuted"
+
+
 def test_a_reward_that_is_not_linear_in_expectations_is_undecided():
     problem = known("q = 0", maximize="-E[eps' + q]^2", choose="q", shocks=NOISE)
     assert "not linear" in evidence(problem.solution()).obstacle

@@ -91,7 +91,7 @@ class Program:
         return np.isfinite(values).all(axis=-1) & (values[..., 1 + self.n :][..., self.hard] > 0).all(axis=-1)
 
     def first_plan(self, start: Array, seed: int | None = None) -> Plan:
-        """Hold the stocks still and repeat one choice: a central one, or with a `seed` any feasible one."""
+        """Hold the stocks still and repeat one choice: a central one, or with a `seed` a random feasible one."""
         tree = self.tree
         stocks = np.repeat(start[None], tree.edges + 1, axis=0)
         controls = np.zeros((tree.decisions, len(start), self.m))
@@ -141,10 +141,10 @@ class Program:
                 room - 2 * drift - np.abs(np.arcsinh(tries)).sum(axis=-1) / 2 - np.abs(np.arcsinh(values[..., 0])) / 4
             )
         else:
-            score = (
-                generator.uniform(size=points.shape[:2])
-                - (gaps <= 0).sum(axis=-1)
-                - np.abs(np.arcsinh(values[..., 0])) / 100
-            )
+            # Aiming far out finds the corners of a bounded choice. Some members take the best reward today instead.
+            aims = 1.5 * generator.normal(size=tries.shape[1:])
+            misses = np.abs(np.arcsinh(tries) - aims).sum(axis=-1)
+            is_greedy = (np.arange(len(here)) + seed) % 5 == 0
+            score = np.where(is_greedy, np.arcsinh(values[..., 0]), -misses) - 1e3 * (gaps <= 0).sum(axis=-1)
         best = np.where(real, score, -np.inf).min(axis=0).argmax(axis=0)
         return tries[best, np.arange(len(here))]

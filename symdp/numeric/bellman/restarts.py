@@ -18,8 +18,9 @@ _SHORT_HORIZON = 4
 
 
 def has_rivals(economy: Economy, ending: Ending, optimum: Optimum, seen: Array, date: Any) -> bool:
-    """Whether there may be other local optima: the Lagrangian is not concave, and a short horizon has several."""
-    if not economy.stage.controls or are_convex(-optimum.hessians[:, optimum.solved]):
+    """Whether there may be other local optima: the problem may not be concave, and a short horizon has several."""
+    stage = economy.stage
+    if not stage.controls or (are_convex(-optimum.hessians[:, optimum.solved]) and not stage.is_kinked):
         return False
     if len(optimum.plan.controls) <= _SHORT_HORIZON:
         return True

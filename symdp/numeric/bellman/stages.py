@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symdp.model.dates import At, dated, t
+from symdp.model.dates import At, dated, split_date, t
 from symdp.model.domain import implied_bounds, slack
 from symdp.model.evaluation import evaluate
 from symdp.model.functions import Expectation
+from symdp.model.problems import OptimizationModel
 from symdp.model.reduced import Constraint, ReducedProblem
 from symdp.numeric.bellman.jets import WIDTH, Jet
 from symdp.numeric.functions import numpy_functions
@@ -42,6 +43,7 @@ class Stage:
         self.parameters = model.parameters
         self.motion = [problem.motion[stock] for stock in self.stocks]
 
+        _refuse_jumps(model, [x for x in model.variables if x not in shocks])
         reward = _under_one_expectation(problem.reward)
         limits = [c for c in problem.constraints if self.controls and c.slack.has(*self.variables)]
         limits += self._further_ahead(limits)
@@ -178,6 +180,15 @@ def number(expression: sp.Expr, values: Values) -> float:
     if value is None:
         raise NumericalObstacle(f"{expression} is not a real number")
     return float(value)
+
+
+def _refuse_jumps(model: OptimizationModel, variables: list[sp.Symbol]) -> None:
+    """Newton's method cannot see a jump, such as a fixed cost, and would report the wrong optimum."""
+    formulas = sp.Tuple(model.reward, model.terminal, *model.equations, *model.inequalities)
+    switches = [region for pieces in formulas.atoms(sp.Piecewise) for _, region in pieces.args]
+    switches += formulas.atoms(sp.floor, sp.ceiling, sp.sign)
+    if any(split_date(x)[0] in variables for switch in switches for x in switch.free_symbols):
+        raise NumericalObstacle("the problem may jump as the choice changes; write a kink with min, max or abs")
 
 
 def _under_one_expectation(reward: sp.Expr) -> sp.Expr:
