@@ -1,0 +1,1 @@
+"""Optimal control in continuous time, by the maximum principle."""

@@ -1,0 +1,261 @@
+"""Join the regimes' general solutions into a plan that meets all of Pontryagin's conditions.
+
+States and costates are continuous at a switch, and so is the Hamiltonian. With the conditions at the two ends these
+equations fix the constants and the switching dates. The plan is then an extremal if the dates are in order and no
+multiplier or slack is negative along the way.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations, pairwise
+
+import sympy as sp
+
+from symdp.algebra.conditions import essential, needs
+from symdp.algebra.signs import decide
+from symdp.algebra.solving import Assignment, solve_system
+from symdp.algebra.terms import factored, match_coefficients
+from symdp.algebra.tidy import tidy
+from symdp.algebra.zero import zero_test
+from symdp.errors import IllPosedError, NoClosedFormError
+from symdp.model.dates import t
+from symdp.model.domain import Domain, is_inequality, is_strict, slack
+from symdp.model.evaluation import evaluate
+from symdp.model.sampling import sample
+from symdp.optimize.concavity import concave_if
+from symdp.optimize.control.hamiltonian import Hamiltonian
+from symdp.optimize.control.intervals import dies_out, during, simplest, throughout
+from symdp.optimize.control.regimes import Flow, Regime, follow
+from symdp.optimize.control.transversality import Ending, holdings
+
+_SAMPLES = 12
+_SHARES = tuple(sp.Rational(n, 100) for n in (1, 10, 30, 50, 70, 90, 99))
+_MOST_UNDECIDED_MODES = 4
+
+
+class UnsolvedError(Exception):
+    """Some equations have no closed form, so this plan is neither found nor ruled out. `gaps` must vanish."""
+
+    def __init__(self, gaps: Sequence[sp.Expr] = ()) -> None:
+        self.gaps = tuple(gaps)
+
+
+@dataclass(frozen=True)
+class Arc:
+    regime: Regime
+    flow: Flow
+    paths: Assignment
+    low: sp.Expr
+    high: sp.Expr
+
+    def at(self, expression: sp.Expr, date: sp.Expr = t) -> sp.Expr:
+        return expression.xreplace(self.paths).xreplace({t: date})
+
+
+@dataclass(frozen=True)
+class Extremal:
+    """Arcs that meet every condition wherever `conditions` hold. `unproved` inequalities were only tested by numbers."""
+
+    arcs: tuple[Arc, ...]
+    ending: Ending | None
+    conditions: tuple[sp.Basic, ...]
+    unproved: tuple[sp.Basic, ...] = ()
+
+
+def extremals(regimes: Sequence[Regime], ending: Ending | None, rivals: Sequence[Regime]) -> Iterator[Extremal]:
+    """The plans that pass through these regimes in turn. An `ending` of None is that of an endless horizon."""
+    hamiltonian = regimes[0].hamiltonian
+    alone = len(regimes) == 1 and ending is not None and not regimes[0].is_singular
+    for plan in _two_point(regimes[0], ending) if alone and ending else _joined(regimes, ending):
+        if (checked := _admissible(hamiltonian, plan, rivals)) is not None:
+            yield checked
+
+
+def _two_point(regime: Regime, ending: Ending) -> Iterator[Extremal]:
+    """One arc. The solver of differential equations takes the conditions itself, since it then finds neater forms."""
+    hamiltonian, ends = regime.hamiltonian, regime.hamiltonian.ends
+    given = [(ends.start, x - value) for x, value in ends.initial.items()] + [(ends.end, gap) for gap in ending.zero]
+    for chart in regime.charts:
+        closure = hamiltonian.domain.without(hamiltonian.states)
+        if any(decide(sp.Ne(gap.xreplace(chart.values), 0, evaluate=False), closure) for gap in ending.zero):
+            return
+        try:
+            flow = follow(hamiltonian, chart, given)
+        except IllPosedError:
+            break
+        except NoClosedFormError:
+            continue
+        if not flow.constants:
+            yield Extremal((Arc(regime, flow, flow.paths, ends.start, ends.end),), ending, flow.solution.conditions)
+            return
+    yield from _joined([regime], ending)
+
+
+def _joined(regimes: Sequence[Regime], ending: Ending | None) -> Iterator[Extremal]:
+    hamiltonian, ends = regimes[0].hamiltonian, regimes[0].hamiltonian.ends
+    switches = [sp.Symbol(f"switch{n}") for n in range(1, len(regimes))]
+    dates = [ends.start, *switches, ends.end]
+    arcs, constants, conditions = [], [], []
+    for number, (regime, (low, high)) in enumerate(zip(regimes, pairwise(dates), strict=True)):
+        if (flow := regime.general) is None:
+            raise UnsolvedError
+        names = {constant: sp.Symbol(f"{constant}_{number}") for constant in flow.constants}
+        arcs.append(Arc(regime, flow, {x: path.xreplace(names) for x, path in flow.paths.items()}, low, high))
+        constants += names.values()
+        conditions += [c.xreplace(names) for c in flow.solution.conditions if not c.has(t)]
+    order = [sp.Lt(low, high, evaluate=False) for low, high in pairwise(dates) if high is not sp.oo]
+    domain = hamiltonian.known.with_(*order, *conditions)
+
+    gaps = [arcs[0].at(x - value, ends.start) for x, value in ends.initial.items()]
+    for before, after in pairwise(arcs):
+        continuous = (*hamiltonian.states, *hamiltonian.costates.values())
+        gaps += [before.at(x, after.low) - after.at(x, after.low) for x in continuous]
+        gaps += _switching(before, after)
+    tails = _tails(arcs[-1], domain) if ending is None else [([arcs[-1].at(g, ends.end) for g in ending.zero], [])]
+    unknowns, is_open = [*constants, *switches], False
+    for last, limits in tails:
+        equations = [*gaps, *last]
+        solutions = solve_system(equations, unknowns, domain)
+        if solutions is None:
+            raise UnsolvedError(_for_dates(equations, constants, domain) if switches else ())
+        for values in solutions:
+            if is_open := len(values) < len(unknowns):
+                continue
+            if any(zero_test(gap.xreplace(values), hamiltonian.known).status == "nonzero" for gap in equations):
+                continue
+            values |= {date: tidy(values[date], hamiltonian.known) for date in switches}
+            lasting = [limit for weight, limit in limits if zero_test(weight.xreplace(values), domain).status != "zero"]
+            needed = [_put(c, values) for c in (*order, *conditions, *lasting)]
+            yield Extremal(tuple(_with_values(arc, values) for arc in arcs), ending, tuple(needed))
+        if not is_open:
+            return
+    raise UnsolvedError
+
+
+def _put(relation: sp.Basic, values: Assignment) -> sp.Basic:
+    if not relation.is_Relational:
+        return relation
+    return relation.func(*(side.xreplace(values) for side in relation.args), evaluate=False)
+
+
+def _with_values(arc: Arc, values: Assignment) -> Arc:
+    paths = {x: path.xreplace(values) for x, path in arc.paths.items()}
+    return replace(arc, paths=paths, low=arc.low.xreplace(values), high=arc.high.xreplace(values))
+
+
+def _switching(before: Arc, after: Arc) -> list[sp.Expr]:
+    """What vanishes at a switch. The Hamiltonians touch there if a limit is met smoothly, so its multiplier is used."""
+    for tight, loose in ((before, after), (after, before)):
+        if set(loose.regime.active) < set(tight.regime.active):
+            if loose.regime.is_singular:
+                return []  # The continuity of the costate already says that the switching function is zero.
+            multipliers = tight.regime.multipliers
+            return [tight.at(multipliers[c], after.low) for c in multipliers if c not in loose.regime.active]
+    if before.regime.free or after.regime.free:
+        return [before.at(before.regime.function, after.low) - after.at(after.regime.function, after.low)]
+    hamiltonian = before.regime.hamiltonian
+    jump = factored(before.regime.function - after.regime.function)
+    factors = [f for f in sp.Mul.make_args(jump) if not decide(sp.Ne(f, 0, evaluate=False), hamiltonian.feasible())]
+    return [after.at(sp.Mul(*factors), after.low)]
+
+
+def _for_dates(equations: list[sp.Expr], constants: list[sp.Symbol], domain: Domain) -> list[sp.Expr]:
+    """The equations that are left for the switching dates, once the constants are solved for."""
+    for kept in combinations(equations, len(constants)):
+        for values in solve_system(kept, constants, domain) or ():
+            if len(values) == len(constants):
+                return [factored(gap.xreplace(values)).as_numer_denom()[0] for gap in equations if gap not in kept]
+    return []
+
+
+def _tails(arc: Arc, domain: Domain) -> Iterator[tuple[list[sp.Expr], list[tuple[sp.Expr, sp.Basic]]]]:
+    """Ways to meet the transversality condition: the modes to switch off, and when each of the others dies out."""
+    hamiltonian = arc.regime.hamiltonian
+    fixed = sp.Tuple(*(r for r in hamiltonian.ends.final if isinstance(r, sp.Eq)))
+    discount = sp.exp(-hamiltonian.rate * t)
+    worths = [discount * hamiltonian.costates[x] * held for x, held in holdings(hamiltonian).items() if not fixed.has(x)]
+    lasting, undecided = [], []
+    for worth in (*worths, *map(slack, fixed)):
+        for mode, weight in match_coefficients(arc.at(worth), [t], during(arc.low, sp.oo, domain)).items():
+            if (limit := dies_out(mode)) is None:
+                raise UnsolvedError
+            verdict = decide(limit, hamiltonian.known)
+            lasting += [weight] * (verdict is False)
+            undecided += [(weight, limit)] * (verdict is None)
+    for count in range(min(len(undecided), _MOST_UNDECIDED_MODES) + 1):
+        for chosen in combinations(undecided, count):
+            growing = [(sp.S.One, sp.Ge(*limit.args, evaluate=False)) for _, limit in chosen]
+            yield [*lasting, *(weight for weight, _ in chosen)], [*undecided, *growing]
+
+
+def _admissible(hamiltonian: Hamiltonian, plan: Extremal, rivals: Sequence[Regime]) -> Extremal | None:
+    """The plan with every condition that it needs; None if they cannot hold."""
+    last = plan.arcs[-1]
+    if sp.Tuple(*(path for arc in plan.arcs for path in (*arc.paths.values(), arc.low))).has(sp.nan, sp.zoo, sp.I):
+        return None
+    wanted = [*needs([arc.low for arc in plan.arcs], hamiltonian.known), *(c for c in plan.conditions if not c.has(t))]
+    if plan.ending is not None:
+        wanted += [sp.Ge(last.at(gap, last.high), 0, evaluate=False) for gap in plan.ending.nonnegative]
+    demands = [(arc, relation) for arc in plan.arcs for relation in _demands(arc, rivals)]
+    demands += [(last, c) for c in plan.conditions if c.has(t) and is_inequality(c)]
+    domain, conditions, unproved = hamiltonian.known, [], []
+
+    def require(more: Sequence[sp.Basic]) -> bool:
+        nonlocal domain
+        for condition in more:
+            if (condition := simplest(condition, domain)) is sp.false:
+                return False
+            if condition is not sp.true:
+                conditions.append(condition)
+                domain = domain.with_(condition)
+        return True
+
+    if not require(wanted):
+        return None
+    points = sample(domain, hamiltonian.model.parameters, _SAMPLES, wide=True)
+    verdicts = [[_holds_at(slack(r), arc, point) for point in points] for arc, r in demands]
+    if not points or (demands and not any(map(all, zip(*verdicts, strict=True)))):
+        return None
+    for (arc, relation), tested in zip(demands, verdicts, strict=True):
+        found = throughout(slack(relation), arc.low, arc.high, domain, is_strict(relation))
+        if found is None:
+            unproved.append(relation)
+            conditions += [] if all(tested) else [relation]
+        elif not require(found):
+            return None
+    for arc in plan.arcs:
+        finite = needs(arc.paths.values(), during(arc.low, arc.high, domain))
+        if not require([condition for condition in finite if not condition.has(t)]):
+            return None
+    kept = essential(conditions, hamiltonian.known)
+    return None if sp.false in kept else replace(plan, conditions=tuple(kept), unproved=tuple(unproved))
+
+
+def _demands(arc: Arc, rivals: Sequence[Regime]) -> Iterator[sp.Basic]:
+    """The inequalities in t that must hold along an arc."""
+    regime, hamiltonian = arc.regime, arc.regime.hamiltonian
+    objective, domain = hamiltonian.sense * hamiltonian.function, hamiltonian.feasible()
+    bounds = [c.relation for c in hamiltonian.problem.constraints if c.strict] + hamiltonian.state_bounds()
+    bounds += [r for r in hamiltonian.ends.final if hamiltonian.ends.is_endless and is_inequality(r) and arc.high is sp.oo]
+    bounds += [sp.Ge(gap, 0, evaluate=False) for gap in regime.margins]
+    if (concave := concave_if(objective, hamiltonian.controls, domain)) is not None:
+        bounds += concave
+    else:
+        # A Kuhn-Tucker point need not be the maximum, so it must pass Legendre's test and beat every corner.
+        bounds += [sp.Le(objective.diff(u, 2), 0, evaluate=False) for u in regime.free]
+        corners = (other for other in rivals if other is not regime and not other.free)
+        bounds += [sp.Ge(objective, hamiltonian.sense * other.function, evaluate=False) for other in corners]
+    for relation in dict.fromkeys(filter(is_inequality, bounds)):
+        yield (sp.Gt if is_strict(relation) else sp.Ge)(arc.at(slack(relation)), 0, evaluate=False)
+
+
+def _holds_at(gap: sp.Expr, arc: Arc, point: dict[sp.Basic, sp.Rational]) -> bool:
+    """Whether the gap is real and not negative at some dates along the arc, for one draw of the parameters."""
+    if gap.atoms(sp.core.function.AppliedUndef):
+        return True
+    low, high = evaluate(arc.low, point), None if arc.high is sp.oo else evaluate(arc.high, point)
+    if low is None or (high is None and arc.high is not sp.oo):
+        return False
+    dates = (low + (float(s / (1 - s)) if high is None else float(s) * (high - low)) for s in _SHARES)
+    values = (evaluate(gap, {**point, t: date}) for date in dates)
+    return all(value is not None and value > -1e-25 for value in values)

@@ -1,0 +1,158 @@
+"""When an expression in t keeps its sign over an interval of dates, and when it dies out.
+
+Factors of known sign are dropped. What is left is least at an end of the interval if it is monotone or concave, so
+the question becomes one about the parameters.
+"""
+
+import sympy as sp
+
+from symdp.algebra.conditions import tidy_condition
+from symdp.algebra.signs import decide, is_nonnegative, sign
+from symdp.algebra.terms import factored, match_coefficients
+from symdp.algebra.tidy import size
+from symdp.algebra.zero import is_zero
+from symdp.model.dates import t
+from symdp.model.domain import Domain, is_inequality, is_strict, slack
+from symdp.model.functions import differentiate
+from symdp.optimize.concavity import Conditions
+
+
+def during(low: sp.Expr, high: sp.Expr, domain: Domain) -> Domain:
+    """The domain with t strictly between two dates."""
+    return domain.with_(t > low, *(() if high is sp.oo else (t < high,)))
+
+
+def signed_part(expression: sp.Expr, domain: Domain) -> sp.Expr:
+    """A simpler expression of the same sign, wherever the first is finite. exp(a) - exp(b) becomes a - b."""
+    if side := _strict_side(expression, domain):
+        return sp.Integer(side)
+    parts = []
+    for factor in sp.Mul.make_args(factored(expression, domain)):
+        base, power = factor.as_base_exp() if factor.is_Pow and factor.exp.is_Integer else (factor, sp.S.One)
+        side = _strict_side(base, domain)
+        parts.append((sp.Integer(side) if side else _in_logs(base, domain)) ** abs(power))
+    product = sp.Mul(*parts)
+    if product.is_Mul and any(part.is_Add for part in parts):
+        product = factored(product)
+        product = sp.Mul(*(_strict_side(factor, domain) or factor for factor in sp.Mul.make_args(product)))
+    return product
+
+
+def _strict_side(expression: sp.Expr, domain: Domain) -> int:
+    signs = sign(expression, domain)
+    return signs.side if len(signs) == 1 else 0
+
+
+def _in_logs(difference: sp.Expr, domain: Domain) -> sp.Expr:
+    if not (difference.is_Add and len(difference.args) == 2 and difference.has(sp.exp)):
+        return difference
+    first, second = difference.args
+    side = _strict_side(first, domain)
+    scale, growth = sp.powsimp(-first / second).as_independent(sp.exp, as_Add=False)
+    if side and isinstance(growth, sp.exp) and _strict_side(scale, domain) > 0:
+        return side * (growth.exp + sp.log(scale))
+    return difference
+
+
+def simplest(condition: sp.Basic, domain: Domain) -> sp.Basic:
+    """An equivalent condition, which may be `true` or `false`."""
+    if not (is_inequality(condition) or isinstance(condition, sp.Ne)):
+        return condition
+    gap = slack(condition)
+    if gap.has(sp.nan, sp.zoo, sp.I):
+        return sp.false
+    kind = sp.Ne if isinstance(condition, sp.Ne) else sp.Gt if is_strict(condition) else sp.Ge
+    direct = tidy_condition(kind(gap, 0, evaluate=False), domain)
+    if direct.is_Atom or not gap.has(sp.exp):
+        return direct
+    return min(tidy_condition(kind(signed_part(gap, domain), 0, evaluate=False), domain), direct, key=size)
+
+
+def throughout(gap: sp.Expr, low: sp.Expr, high: sp.Expr, domain: Domain, strict: bool = False) -> Conditions:
+    """Conditions without t for `gap >= 0` between two dates, or `> 0` if strict. None if none are found."""
+    kind, inside = sp.Gt if strict else sp.Ge, during(low, high, domain)
+    if not gap.has(t):
+        return [simplest(kind(gap, 0, evaluate=False), domain)]
+    if (verdict := decide(kind(gap, 0, evaluate=False), inside)) is not None:
+        return [] if verdict else [sp.false]
+    core = signed_part(gap, inside)
+    constant, moving = core.as_independent(t, as_Add=False)
+    if moving == 1:
+        return [simplest(kind(core, 0, evaluate=False), domain)]
+    for form in dict.fromkeys((core, gap)):
+        if (ends := _least_at(form, low, high, inside)) is not None:
+            values = [_at(form, end, domain) for end in ends]
+            if None not in values:
+                return [simplest(sp.Ge(value, 0, evaluate=False), domain) for value in values]
+    if constant.free_symbols or moving.is_Mul:
+        return _factor_by_factor(core, low, high, domain, kind)
+    return None
+
+
+def _factor_by_factor(product: sp.Expr, low: sp.Expr, high: sp.Expr, domain: Domain, kind: type) -> Conditions:
+    rest = sp.S.One
+    for factor in sp.Mul.make_args(product):
+        if factor.has(t) and not (factor.is_Pow and factor.exp.is_even):
+            factor = factor.base if factor.is_Pow and factor.exp.is_odd else factor
+            sides = (s for s in (1, -1) if is_certain(throughout(s * factor, low, high, domain, kind is sp.Gt)))
+            if (side := next(sides, None)) is None:
+                return None
+            rest *= side
+        elif not factor.has(t):
+            rest *= factor
+    return [simplest(kind(rest, 0, evaluate=False), domain)]
+
+
+def is_certain(conditions: Conditions) -> bool:
+    return conditions is not None and all(condition is sp.true for condition in conditions)
+
+
+def _least_at(gap: sp.Expr, low: sp.Expr, high: sp.Expr, inside: Domain) -> tuple[sp.Expr, ...] | None:
+    """The ends at which the expression may be least, if it is shown to be least at an end."""
+    change = signed_part(differentiate(gap, t), inside)
+    if is_nonnegative(change, inside):
+        return (low,)
+    if is_nonnegative(-change, inside):
+        return (high,)
+    if not change.has(t) or is_nonnegative(-signed_part(differentiate(gap, t).diff(t), inside), inside):
+        return low, high
+    # A slope that is itself monotone has the sign that it has at one end, or else turns from rising to falling.
+    bend = signed_part(differentiate(change, t), inside)
+    if is_nonnegative(-bend, inside):
+        return low, high
+    if is_nonnegative(bend, inside):
+        domain = inside.without([t])
+        for end, side in ((low, 1), (high, -1)):
+            if (value := _at(change, end, domain)) is not None and is_nonnegative(side * value, domain):
+                return (end,)
+    return None
+
+
+def _at(expression: sp.Expr, date: sp.Expr, domain: Domain) -> sp.Expr | None:
+    """The value at a date. At infinity, something with the sign of the limit."""
+    if date is not sp.oo:
+        value = expression.xreplace({t: date})
+        return None if value.has(sp.nan, sp.zoo) else sp.S.Zero if is_zero(value, domain) else value
+    terms = match_coefficients(expression, [t], during(sp.S.One, date, domain))
+    for leader, coefficient in terms.items():
+        slower = (dies_out(other / leader) for other in terms if other != leader)
+        if not leader.has(sp.sin, sp.cos) and all(c is not None and decide(c, domain) for c in slower):
+            return coefficient if _strict_side(leader, during(sp.S.One, date, domain)) > 0 else None
+    return None
+
+
+def dies_out(function: sp.Expr) -> sp.Basic | None:
+    """The condition for a product of exponentials, powers, sines and cosines of t to tend to zero."""
+    rate = degree = sp.S.Zero
+    for factor in sp.Mul.make_args(function):
+        base, power = factor.as_base_exp()
+        if not factor.has(t) or (isinstance(base, sp.sin | sp.cos) and power.is_positive):
+            continue
+        if not base.has(t) and not power.diff(t).has(t):
+            rate += power.diff(t) * sp.log(base)
+        elif not power.has(t) and base.is_polynomial(t):
+            degree += power * sp.degree(base, t)
+        else:
+            return None
+    rate = factored(rate)
+    return sp.Lt(degree if rate == 0 else rate, 0, evaluate=False)

@@ -1,0 +1,128 @@
+"""The derivation of a path as a model answer, and what to say when there is none."""
+
+from collections.abc import Mapping, Sequence
+
+import sympy as sp
+
+from symdp.algebra.tidy import tidy
+from symdp.errors import NoClosedFormError
+from symdp.model.dates import dated, t
+from symdp.model.derivation import Chain, Derivation, Sentence, Step, equal, say
+from symdp.model.domain import slack
+from symdp.notation.writer import write
+from symdp.optimize.concavity import concave_if, is_affine
+from symdp.optimize.control.arcs import Arc, Extremal
+from symdp.optimize.control.euler import record_elimination
+from symdp.optimize.control.hamiltonian import Hamiltonian, sources
+from symdp.optimize.control.principle import state_conditions, theorem_applies
+from symdp.optimize.control.regimes import Regime
+from symdp.optimize.control.search import Plan, Search
+from symdp.optimize.control.transversality import at_end, transversality
+from symdp.optimize.envelope import in_words
+from symdp.optimize.margins import neat, slope
+from symdp.systems.working import path_lines
+
+
+def narrate_plan(search: Search, plan: Plan, pieces: Sequence[Mapping[sp.Symbol, sp.Expr]]) -> tuple[Step, ...]:
+    hamiltonian, arcs, log = Hamiltonian(search.hamiltonian.model), plan.extremal.arcs, Derivation()
+    state_conditions(hamiltonian, log)
+    words, lines = transversality(hamiltonian, {})
+    log.add("Transversality", words, *lines)
+    for u in hamiltonian.controls:
+        if hamiltonian.limits and is_affine(hamiltonian.function, [u]):
+            words = "The Hamiltonian is linear in {}, which is therefore at a limit unless this switching function is zero."
+            log.add("Switching function", say(words, u), slope(hamiltonian.function, u, hamiltonian.domain))
+    _record_ending(hamiltonian, plan.extremal, log)
+    for regime in dict.fromkeys(arc.regime for arc in arcs):
+        _record_regime(next(arc for arc in arcs if arc.regime is regime), log)
+    _record_constants(hamiltonian, arcs, pieces, log)
+    if hamiltonian.limits and not plan.extremal.unproved:
+        log.add("Limits", "Along this path the limits that do not bind hold, and no multiplier is negative.")
+    if plan.theorem:
+        log.add("Sufficiency", theorem_applies(hamiltonian, plan.theorem))
+    return log.steps
+
+
+def _record_ending(hamiltonian: Hamiltonian, extremal: Extremal, log: Derivation) -> None:
+    if (ending := extremal.ending) is None:
+        return
+    if ending.binding:
+        lines = [equal(*(at_end(hamiltonian, side) for side in bound.args)) for bound in ending.binding]
+        log.add("Bound at the end", "Let the bound bind. Its multiplier turns out not to be negative.", *lines)
+    if ending.slack:
+        lines = [sp.Ge(at_end(hamiltonian, slack(bound)), 0, evaluate=False) for bound in ending.slack]
+        log.add("Bound at the end", "Leave the end free. The path turns out to meet this bound.", *lines)
+
+
+def _record_regime(arc: Arc, log: Derivation) -> None:
+    regime, chart, hamiltonian = arc.regime, arc.flow.chart, arc.regime.hamiltonian
+    domain = hamiltonian.domain
+    if chart.elimination is not None and not regime.is_singular:
+        record_elimination(hamiltonian, chart.elimination, log)
+    values = [equal(x, neat(value, domain)) for x, value in chart.values.items()]
+    laws = [equal(dated(x, 1), law) for x, law in chart.laws.items()]
+    if regime.is_singular:
+        words = "While the switching function stays at zero so do its derivatives by time, and then"
+        log.add("Singular arc", words, *values, *laws)
+    elif regime.active:
+        log.add("At a limit", in_words("While there is equality in ", sources(regime.active), ","), *values, *laws)
+    elif chart.elimination is None:
+        log.add("Canonical equations", "Solve for the interior choice, and put it in.", *values, *laws)
+    if arc.flow.constants:
+        general = {x: arc.flow.paths[x] for x in chart.laws}
+        log.add("General solution", "These differential equations have the solution", *path_lines(general))
+    else:
+        log.steps += arc.flow.solution.steps
+
+
+def _record_constants(
+    hamiltonian: Hamiltonian, arcs: Sequence[Arc], pieces: Sequence[Mapping[sp.Symbol, sp.Expr]], log: Derivation
+) -> None:
+    if hamiltonian.ends.is_endless:
+        words = "A mode that would break the transversality condition gets no weight, which leaves the stable arm."
+        log.add("Stable arm", words)
+    if len(arcs) == 1:
+        log.add("Path", "With the conditions at both ends the path is", *path_lines(pieces[0]))
+        return
+    words = "The states, the costates and the Hamiltonian are continuous at a switch. With the conditions at both ends"
+    dates = [equal(t, arc.low) for arc in arcs[1:]]
+    log.add("Switching date" + "s" * (len(dates) > 1), words + ", that fixes the constants and the dates.", *dates)
+    for arc, piece in zip(arcs, pieces, strict=True):
+        span = Chain((arc.low, t, arc.high), ("<=", "<")) if arc.high is not sp.oo else Chain((t, arc.low), (">=",))
+        log.add("Path", Sentence("For {},", (span,)), *path_lines(piece))
+
+
+def refusal(search: Search) -> NoClosedFormError:
+    """Why no path was found, and what to try."""
+    hamiltonian = search.hamiltonian
+    show = lambda math: write(math, hamiltonian.model.decimals)  # noqa: E731
+    advice = "euler() gives the differential equations, with their steady states, stability and phase diagram."
+    objective = hamiltonian.sense * hamiltonian.function
+    free = [u for u in hamiltonian.controls if not any(limit.slack.has(u) for limit in hamiltonian.limits)]
+    if linear := [u for u in free if is_affine(objective, [u])]:
+        return NoClosedFormError(
+            f"the Hamiltonian is linear in {show(linear[0])}, which has no limit, so the state would jump to a "
+            "singular arc or there is no optimum. Bound it in subject_to; euler() gives the singular arc."
+        )
+    if free and concave_if(objective, free, hamiltonian.domain) is None and not search.unsolved:
+        best, other = ("maximum", "minimize") if hamiltonian.sense > 0 else ("minimum", "maximize")
+        return NoClosedFormError(
+            f"no path was found along which the Hamiltonian has a {best}. Check the signs, and whether you mean {other}=."
+        )
+    reasons = []
+    if dates := next((gaps for _, gaps in search.unsolved if gaps), None):
+        shown = ", ".join(show(equal(tidy(gap, hamiltonian.known), 0)) for gap in dates)
+        reasons.append(f"A plan that switches at date switch1 needs {shown}, which has no closed form.")
+    elif search.unsolved:
+        reasons.append("The differential equations, or their constants, have no closed form that could be found.")
+    else:
+        reasons.append("No plan that was tried meets all the conditions; check that the end can be reached.")
+    if any(_is_unsolved_singular(regime, search) for regime in search.regimes):
+        reasons.append("The path may follow a singular arc, on which the switching function is zero; it was not solved.")
+    if stated := [wall for wall in hamiltonian.walls if wall.stated]:
+        reasons.append(f"A path that stays for a while on the edge of {show(stated[0].source)} is not looked for.")
+    return NoClosedFormError(" ".join(["no closed-form path was found.", *reasons, advice]))
+
+
+def _is_unsolved_singular(regime: Regime, search: Search) -> bool:
+    return regime.is_singular and (not regime.charts or any(regime in regimes for regimes, _ in search.unsolved))

@@ -1,0 +1,200 @@
+"""The optimal path of a control problem, by Pontryagin's principle.
+
+The plan with the most to it (the most switches, a bound that binds) is the result, and the plans for other regions
+of the parameters are its special cases. An endless problem whose canonical equations have no closed form may still
+have a feedback rule, and then the path follows from that.
+"""
+
+from dataclasses import replace
+from functools import lru_cache
+from itertools import groupby
+
+import sympy as sp
+
+from symdp.algebra.conditions import essential
+from symdp.algebra.signs import decide
+from symdp.algebra.solving import isolate
+from symdp.algebra.substitution import substitute_model
+from symdp.algebra.tidy import size
+from symdp.algebra.zero import is_zero
+from symdp.errors import InputError, NoClosedFormError, SymdpError
+from symdp.model.dates import by_name, dated, t
+from symdp.model.derivation import Derivation, Sentence, say
+from symdp.model.domain import Domain, slack
+from symdp.model.functions import differentiate
+from symdp.model.problems import ControlModel
+from symdp.model.solution import Solution
+from symdp.optimize.control.arcs import Arc
+from symdp.optimize.control.hamiltonian import Hamiltonian
+from symdp.optimize.control.intervals import during, is_certain, simplest, throughout
+from symdp.optimize.control.narration import narrate_plan, refusal
+from symdp.optimize.control.regimes import Chart, follow
+from symdp.optimize.control.search import Plan, Search, search_plans
+from symdp.optimize.control.transversality import holdings, is_asset
+from symdp.optimize.endless import solve_endless
+from symdp.optimize.margins import neat
+from symdp.systems.presentation import presented, tidy_path
+from symdp.systems.working import path_lines
+from symdp.timing import attempt
+
+_SECONDS_FOR_A_CASE = 1.0
+_SECONDS_FOR_THE_VALUE = 2.0
+
+
+@lru_cache(maxsize=32)
+def optimal_path(model: ControlModel, with_cases: bool = True) -> Solution:
+    """The states, controls and current-value costates as functions of t."""
+    hamiltonian = Hamiltonian(model)
+    if missing := [x for x in model.states if x not in hamiltonian.ends.initial]:
+        name = missing[0].name
+        value = name.replace("'", "1") + "0"
+        raise InputError(f'path() needs the initial state. Add it to the problem: given="{name}(0) = {value}".')
+    search = search_plans(hamiltonian)
+    if not search.plans:
+        return _from_feedback(search)
+    plans = sorted(search.plans, key=_precedence)
+    main = _solution(search, plans[0])
+    cases = []
+    for plan in plans[1:]:
+        if plan.theorem or not plans[0].theorem:
+            case = tuple(c for c in plan.conditions if not isinstance(c, sp.Ne) and c not in main.conditions)
+            cases += [replace(_solution(search, plan), case=case)] if case else []
+    return replace(main, special_cases=(*cases, *(_degenerate(main) if with_cases else ())))
+
+
+def _precedence(plan: Plan) -> tuple[bool, int, int]:
+    ending = plan.extremal.ending
+    return not plan.theorem, -len(plan.extremal.arcs), -len(ending.binding) if ending else 0
+
+
+def _solution(search: Search, plan: Plan) -> Solution:
+    hamiltonian, extremal = search.hamiltonian, plan.extremal
+    conditions = essential(plan.conditions, hamiltonian.known)
+    domain = hamiltonian.known.with_(*(c for c in conditions if not c.has(t)))
+    pieces = [_formulas(hamiltonian, arc.paths, during(arc.low, arc.high, domain)) for arc in extremal.arcs]
+    formulas = {x.name: _in_turn([piece[x] for piece in pieces], extremal.arcs) for x in pieces[0]}
+    notes = [say("Not proved: that {} along the path. Confirm the result with verify().", r) for r in extremal.unproved]
+    if not plan.theorem:
+        notes.append(
+            say("This path meets the necessary conditions, but neither Mangasarian's nor Arrow's test shows that it "
+                "is optimal, or that any path is. Confirm the result with verify().")
+        )  # fmt: skip
+    elif hamiltonian.ends.is_endless and not _ends_well(hamiltonian, extremal.arcs[-1], pieces[0], domain):
+        notes.append(say("Not proved: that no other plan gains in the limit. Confirm the result with verify()."))
+    flows = [arc.flow.solution for arc in extremal.arcs]
+    return Solution(
+        model=hamiltonian.model,
+        verb="path",
+        formulas=formulas,
+        conditions=tuple(conditions),
+        proved=not notes and all(flow.proved for flow in flows),
+        steps=narrate_plan(search, plan, pieces),
+        parts=flows[0].parts if len(flows) == 1 else (),
+        notes=(*notes, *_starting_date(hamiltonian)),
+    )
+
+
+def _starting_date(hamiltonian: Hamiltonian) -> list[Sentence]:
+    start = hamiltonian.ends.start
+    return [] if start == 0 else [say("The plan starts at date {}, where its initial state is given.", start)]
+
+
+def _formulas(hamiltonian: Hamiltonian, paths: dict[sp.Symbol, sp.Expr], domain: Domain) -> dict[sp.Symbol, sp.Expr]:
+    """The states, the controls and defined variables, and the costates, each in its shortest form."""
+
+    def shortest(path: sp.Expr) -> sp.Expr:
+        tidied = tidy_path(path, domain)
+        forms = (path, tidied, presented(tidied), sp.powsimp(tidied), sp.powsimp(sp.expand_mul(tidied)))
+        return min(forms, key=size)
+
+    drifts = {dated(x, 1) for x in hamiltonian.states}.difference(hamiltonian.model.choices)
+    known = {x: shortest(paths[x]) for x in hamiltonian.variables}
+    outputs = {x: known.get(x) or shortest(f.xreplace(known)) for x, f in hamiltonian.problem.outputs if x not in drifts}
+    states = {x: known[x] for x in sorted(hamiltonian.states, key=lambda x: x.name.count("'"))}
+    return states | outputs | {price: known[price] for price in hamiltonian.costates.values()}
+
+
+def _in_turn(formulas: list[sp.Expr], arcs: tuple[Arc, ...]) -> sp.Expr:
+    runs = [list(run)[-1] for _, run in groupby(zip(formulas, arcs, strict=True), key=lambda pair: pair[0])]
+    return sp.Piecewise(*((formula, t < arc.high) for formula, arc in runs[:-1]), (runs[-1][0], True))
+
+
+def _ends_well(hamiltonian: Hamiltonian, last: Arc, first: dict[sp.Symbol, sp.Expr], domain: Domain) -> bool:
+    """Whether no feasible plan can end with less than the path, in discounted worth at the path's prices."""
+    feasible, moved = hamiltonian.feasible().with_(*domain.relations), set(hamiltonian.controls)
+    for _ in hamiltonian.states:
+        moved |= {x for x, law in hamiltonian.motion.items() if law.has(*moved)}
+
+    def is_safe(x: sp.Symbol, held: sp.Expr) -> bool:
+        worth = hamiltonian.sense * last.paths[hamiltonian.costates[x]] * differentiate(held, x)
+        if x not in moved or is_zero(worth, domain):
+            return True
+        bounded = decide(held >= 0, feasible) or is_asset(hamiltonian, x)
+        return bool(bounded) and is_certain(throughout(worth, last.low, last.high, domain))
+
+    if all(is_safe(x, held) for x, held in holdings(hamiltonian).items()):
+        return True
+    # Otherwise the HJB equation may have a proved solution whose slope is the initial costate.
+    try:
+        value = attempt(_SECONDS_FOR_THE_VALUE, lambda: solve_endless(hamiltonian.model))
+    except SymdpError:
+        return False
+    if value is None or not value.proved or "V" not in value.formulas:
+        return False
+    start = hamiltonian.ends.initial | {t: hamiltonian.ends.start}
+    gaps = (differentiate(value.formulas["V"], x) - first[price] for x, price in hamiltonian.costates.items())
+    return all(decide(c.xreplace(start), domain) for c in value.conditions) and all(
+        is_zero(gap.xreplace(start), domain) for gap in gaps
+    )
+
+
+def _from_feedback(search: Search) -> Solution:
+    """The path along the HJB equation's rule, with V' as the costate."""
+    hamiltonian, ends = search.hamiltonian, search.hamiltonian.ends
+    if not ends.is_endless or ends.final:
+        raise refusal(search)
+    try:
+        rule = solve_endless(hamiltonian.model)
+        if "V" not in rule.formulas or sp.Tuple(*rule.formulas.values()).has(sp.Piecewise):
+            raise refusal(search)
+        values = {u: rule.formulas[u.name] for u in hamiltonian.controls}
+        for x, price in hamiltonian.costates.items():
+            values[price] = neat(differentiate(rule.formulas["V"], x), hamiltonian.domain)
+        laws = {x: rule.formulas.get(dated(x, 1).name, hamiltonian.motion[x]) for x in hamiltonian.states}
+        flow = follow(hamiltonian, Chart(laws, values), [(ends.start, x - x0) for x, x0 in ends.initial.items()])
+    except NoClosedFormError:
+        raise refusal(search) from None
+    start = ends.initial | {t: ends.start}
+    wanted = [c.func(*(side.xreplace(start) for side in c.args), evaluate=False) for c in rule.conditions]
+    conditions = essential([simplest(c, hamiltonian.known) for c in (*wanted, *flow.solution.conditions)], hamiltonian.known)
+    if sp.false in conditions:
+        raise refusal(search)
+    paths = _formulas(hamiltonian, flow.paths, during(ends.start, ends.end, hamiltonian.known.with_(*conditions)))
+    log = Derivation((*rule.steps, *flow.solution.steps))
+    log.add("Path", "Follow the rule from the initial state. The costate is the slope of the value.", *path_lines(paths))
+    return replace(
+        rule,
+        verb="path",
+        formulas={x.name: path for x, path in paths.items()},
+        conditions=tuple(conditions),
+        special_cases=(),
+        proved=rule.proved and flow.solution.proved,
+        steps=log.steps,
+        parts=flow.solution.parts,
+    )
+
+
+def _degenerate(solution: Solution) -> list[Solution]:
+    """The paths at the single values of a parameter that the formulas exclude."""
+    cases, model = [], solution.model
+    for gap in (slack(condition) for condition in solution.conditions if isinstance(condition, sp.Ne)):
+        linear = [p for p in by_name(gap.free_symbols) if not differentiate(gap, p).free_symbols]
+        for parameter in linear[-1:]:
+            for value in isolate(gap, parameter, model.domain) or ():
+                try:
+                    special = substitute_model(model, {parameter: value})
+                    found = attempt(_SECONDS_FOR_A_CASE, lambda special=special: optimal_path(special, False))  # type: ignore[misc]
+                except SymdpError:
+                    continue  # The conditions already say that the formulas do not hold there.
+                cases += [replace(found, case=(sp.Eq(parameter, value),))] if found else []
+    return cases

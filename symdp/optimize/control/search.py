@@ -1,0 +1,132 @@
+"""Look for extremals among ever longer sequences of regimes, and say which are proved optimal."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import pairwise, product
+
+import sympy as sp
+
+from symdp.algebra.conditions import essential
+from symdp.model.dates import t
+from symdp.model.domain import is_inequality, slack
+from symdp.model.evaluation import holds
+from symdp.model.sampling import sample
+from symdp.optimize.concavity import Conditions, concave_if, is_affine
+from symdp.optimize.control.arcs import Arc, Extremal, UnsolvedError, extremals
+from symdp.optimize.control.hamiltonian import Hamiltonian
+from symdp.optimize.control.intervals import during, is_certain, throughout
+from symdp.optimize.control.principle import concave_setting, jointly, mangasarian
+from symdp.optimize.control.regimes import Regime, regimes_of
+from symdp.optimize.control.transversality import Ending, endings
+
+_MOST_ARCS = 4
+_SECONDS = 6.0  # of processor time, for a first plan
+_SECONDS_FOR_CASES = 1.5  # after which no further regions of the parameters are explored
+_SAMPLES = 40
+
+
+@dataclass(frozen=True)
+class Plan:
+    """An extremal, and the theorem that makes it optimal if the parameters also meet `premises`."""
+
+    extremal: Extremal
+    theorem: str = ""
+    premises: tuple[sp.Basic, ...] = ()
+
+    @property
+    def conditions(self) -> tuple[sp.Basic, ...]:
+        return (*self.premises, *self.extremal.conditions)
+
+
+@dataclass
+class Search:
+    """`unsolved` holds each sequence of regimes that was neither found nor ruled out, with the equations in the way."""
+
+    hamiltonian: Hamiltonian
+    regimes: list[Regime]
+    plans: list[Plan] = field(default_factory=list)
+    unsolved: list[tuple[tuple[Regime, ...], tuple[sp.Expr, ...]]] = field(default_factory=list)
+
+
+def search_plans(hamiltonian: Hamiltonian) -> Search:
+    """The search stops once optimal plans cover the parameters, as far as a sample of them can tell."""
+    search, began = Search(hamiltonian, regimes_of(hamiltonian)), time.process_time()
+    uncovered = sample(hamiltonian.known, hamiltonian.model.parameters, _SAMPLES, wide=True)
+    for regimes, ending in _itineraries(search):
+        if time.process_time() - began > (_SECONDS_FOR_CASES if search.plans else _SECONDS):
+            break
+        try:
+            found = [_judged(extremal) for extremal in extremals(regimes, ending, search.regimes)]
+        except UnsolvedError as obstacle:
+            search.unsolved.append((regimes, obstacle.gaps))
+            continue
+        for plan in found:
+            region = [c for c in plan.extremal.conditions if not isinstance(c, sp.Ne) and not c.has(t)]
+            left = [point for point in uncovered if not all(holds(c, point) for c in region)]
+            if not search.plans or len(left) < len(uncovered) or any(map(is_inequality, region)):
+                search.plans.append(plan)
+            if plan.theorem or len(search.regimes) == 1:
+                uncovered = left
+        if search.plans and not uncovered:
+            break
+    return search
+
+
+def _itineraries(search: Search) -> Iterator[tuple[tuple[Regime, ...], Ending | None]]:
+    ways = [None] if search.hamiltonian.ends.is_endless else list(endings(search.hamiltonian))
+    usable = [regime for regime in search.regimes if regime.charts or not regime.is_singular]
+    for count in range(1, _MOST_ARCS + 1):
+        for regimes in product(usable, repeat=count):
+            if all(_may_follow(*pair) for pair in pairwise(regimes)):
+                yield from ((regimes, ending) for ending in ways)
+
+
+def _may_follow(before: Regime, after: Regime) -> bool:
+    """A control in which the Hamiltonian is strictly concave moves continuously, so it cannot jump between limits."""
+    hamiltonian = before.hamiltonian
+    for u in before.corner.keys() & after.corner.keys():
+        gap = before.corner[u] - after.corner[u]
+        if gap != 0 and not gap.has(t, *hamiltonian.variables) and not is_affine(hamiltonian.function, [u]):
+            if concave_if(hamiltonian.sense * hamiltonian.function, [u], hamiltonian.domain) is not None:
+                return False
+    return before is not after
+
+
+def _judged(extremal: Extremal) -> Plan:
+    hamiltonian = extremal.arcs[0].regime.hamiltonian
+    domain = hamiltonian.known.with_(*extremal.conditions)
+    for theorem, test in (("Mangasarian", lambda _: mangasarian(hamiltonian)), ("Arrow", _arrow)):
+        found = jointly([_along(arc, test(arc), extremal) for arc in extremal.arcs])
+        if found is not None and sp.false not in (premises := essential(found, domain)):
+            if not premises or sample(domain.with_(*premises), (), 1):
+                return Plan(extremal, theorem, tuple(premises))
+    return Plan(extremal)
+
+
+def _along(arc: Arc, conditions: Conditions, extremal: Extremal) -> Conditions:
+    """Conditions on the costates and the date, as conditions on the parameters."""
+    if conditions is None:
+        return None
+    domain = arc.regime.hamiltonian.known.with_(*extremal.conditions)
+    return jointly([throughout(arc.at(slack(c)), arc.low, arc.high, domain) for c in conditions if is_inequality(c)])
+
+
+def _arrow(arc: Arc) -> Conditions:
+    """With this arc's costates the same limits bind at every state, and the maximised Hamiltonian is concave."""
+    regime, hamiltonian = arc.regime, arc.regime.hamiltonian
+    if regime.policy is None:
+        return None
+    states, feasible = hamiltonian.states, hamiltonian.feasible()
+    domain = feasible.without(hamiltonian.controls)
+    prices = {price: arc.paths[price] for price in hamiltonian.costates.values()}
+    for gap in (margin.xreplace(regime.policy) for margin in regime.margins):
+        if gap.has(*states):
+            inside = during(arc.low, arc.high, domain.with_(arc.low < arc.high if arc.high is not sp.oo else sp.true))
+            if not is_certain(throughout(gap.xreplace(prices), arc.low, arc.high, inside.without([t]))):
+                return None
+    objective = hamiltonian.sense * hamiltonian.function
+    best = objective.xreplace(regime.policy)
+    if (in_controls := concave_if(objective, hamiltonian.controls, feasible)) is None:
+        return None
+    return jointly([concave_setting(hamiltonian), in_controls, concave_if(best, states, domain)])
