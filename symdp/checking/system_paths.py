@@ -206,7 +206,7 @@ def _residuals(trial: _Trial, variables: list[sp.Symbol]) -> Iterator[tuple[str,
 def _imbalance(expression: sp.Expr, point: dict[sp.Basic, Any], floor: float) -> float | None:
     if None in point.values():
         return None
-    terms = [evaluate(term, point) for term in sp.Add.make_args(expression)]
+    terms: list[Any] = [evaluate(term, point) for term in sp.Add.make_args(expression)]
     if None in terms:
         return None
     return float(abs(sum(terms)) / max(*map(abs, [*terms, *(v for s, v in point.items() if s != t)]), floor))

@@ -100,6 +100,8 @@ def product_over(factor: sp.Expr, index: sp.Symbol, low: sp.Expr, high: sp.Expr)
         if partner is not None and abs(gap := offset - partner[0]) <= _LONGEST_TELESCOPE:
             lines.remove(partner)
             result *= (sp.rf(high + partner[0], gap) / sp.rf(low + partner[0], gap)) ** side
+        elif offset.free_symbols and any(term.could_extract_minus_sign() for term in sp.Add.make_args(offset)):
+            return None  # As in T - t, the gamma function would be taken at its poles.
         else:
             whole = offset.is_Integer
             top, bottom = (sp.factorial(end + offset - 1) if whole else sp.gamma(end + offset) for end in (high, low))

@@ -82,8 +82,8 @@ def _equations(model: SystemModel, work: Working) -> Equations:
         raise NoClosedFormError("a path under uncertainty depends on the shocks to come. Use rule() for its law.")
     if len(model.equations) != len(variables):
         raise InputError(
-            f"there are {len(model.equations)} equations for the {len(variables)} variables "
-            f"{', '.join(map(str, variables))}. Give one for each, and declare a known function of time in functions."
+            f"solve() needs one equation for each variable ({', '.join(map(str, variables))}), and has "
+            f"{len(model.equations)}. A known function of time is declared in functions."
         )
     if unequal := [relation for relation in model.given if not isinstance(relation, sp.Eq)]:
         raise InputError(f"solve() needs equations in given, not {write(unequal[0])}")
@@ -109,6 +109,9 @@ def _meeting_conditions(paths: Paths, conditions: Sequence[sp.Expr], work: Worki
         paths = {x: presented(tidy_path(path.xreplace(values), work.domain)) for x, path in paths.items()}
         work.set_constants(values)
         verdicts = [vanishes(work.along(condition, paths), work) for condition in conditions]
+    if False in verdicts and not work.exhaustive:
+        unmet_condition = write(work.model.given[verdicts.index(False)], time=work.model.time)
+        raise NoClosedFormError(f"none of the solutions that were found meets {unmet_condition}. Check the conditions.")
     if False in verdicts:
         raise IllPosedError(_clash(work.model.given[verdicts.index(False)], paths, work))
     return paths, all(verdicts)

@@ -23,9 +23,8 @@ def named_roots(roots: Sequence[Root], work: Working) -> list[Root]:
     """The roots, with a name for each real one of a quadratic where that helps. Such a pair is taken to be real."""
     named = []
     for root in roots:
-        if root.discriminant is not None and root.discriminant not in work.splits:
-            work.splits.append(root.discriminant)
-            work.require(root.discriminant > 0)
+        if root.discriminant is not None:
+            work.assume_positive(root.discriminant)
         is_long = root.value.free_symbols or work.end is not None
         if root.degree == 2 and not root.side and is_long and root.coefficients[1] != 0:
             root = replace(root, real=work.name(root.value, "lambda mu nu", len(work.meanings) + 1))

@@ -43,9 +43,8 @@ def solve_linear(system: LinearSystem, conditions: Sequence[sp.Expr], no_bubble:
     kept = [(c, motion) for c, (root, motion) in zip(constants, basis, strict=True) if root not in forward]
     kept.sort(key=lambda pair: not _is_transient(pair[1]))
     motions = [motion for _, motion in kept]
-    responses, free = boundary.two_sided(motions), []
-    if responses is None:
-        responses, free = boundary.responses(motions)
+    sided = boundary.two_sided(motions)
+    responses, free = boundary.responses(motions) if sided is None else (sided, [])
     free = [motion for motion in free if not (_is_transient(motion) and _has_history(work))]
     if len(free) > 1:
         work.require(*_distinct(roots, work))

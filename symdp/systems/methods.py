@@ -160,13 +160,16 @@ def _transformed(equations: Equations, changes: Sequence[Change], work: Working)
     }
     if laws is None or system is None or not (system.is_constant or len(equations.variables) == 1):
         return None
-    required = (
-        needs([*there.values(), *system.forcing], work.domain)
-        if any(isinstance(c.forward, sp.log) or c.positive for c in changes)
-        else []
-    )
+    required = needs([*there.values(), *system.forcing], work.domain) if any(c.picks_a_sign for c in changes) else []
     if sp.false in required or sp.Tuple(*there.values(), *laws).has(sp.I, sp.zoo):
         return None
+    work.exhaustive = False
+    for change in (c for c in changes if c.picks_a_sign and not sign(c.variable, work.bounded([])).side):
+        own = [value for at, value in values.items() if at.args[0] == change.variable]
+        for value in own:
+            work.assume_positive(value)
+        if not own:
+            work.notes.append(say("These are the solutions in which {} is positive.", change.variable))
     work.require(*required)
     new = {c.variable: work.fresh("y z u w", f"_{c.variable}" if len(changes) > 1 else "") for c in changes}
     names = {s: dated(new[marks[split_date(s)[0]].variable], split_date(s)[1]) for s in dated_in(laws, marks)}
@@ -192,7 +195,7 @@ def _transformed(equations: Equations, changes: Sequence[Change], work: Working)
 
 def _given_values(conditions: Sequence[sp.Expr], work: Working) -> dict[sp.Expr, sp.Expr]:
     """The conditions that give one variable, not its derivative, a value at one date."""
-    values = {}
+    values: dict[sp.Expr, sp.Expr] = {}
     for condition in (c for c in conditions if len(c.atoms(At)) == 1):
         (at,), mark = condition.atoms(At), sp.Dummy()
         variable, order = split_date(at.args[0])
@@ -227,7 +230,8 @@ def _single(equations: Equations, system: LinearSystem | None, work: Working) ->
         return None
     if given is None:
         return None if work.clock.discrete else _lower_order(equations, work) or _equidimensional(system, work)
-    path = scalar.as_ratio(given, work) or scalar.by_separation(given, work)
+    work.exhaustive = False
+    path = scalar.as_ratio(given, work) or scalar.by_squaring(given, work) or scalar.by_separation(given, work)
     return None if path is None else {x: path}
 
 

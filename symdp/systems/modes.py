@@ -80,7 +80,7 @@ def over_conjugates(
     coefficients: Sequence[sp.Expr], roots: Sequence[Root], power: int, clock: Clock, domain: Domain, span: sp.Expr = t
 ) -> Combination:
     """The sum of polynomial(root) span^power mode(root) over the roots of one factor, in real terms."""
-    terms = []
+    terms: list[tuple[sp.Expr, sp.Expr]] = []
     for root in roots:
         if root.side >= 0:
             real, imaginary = (part * (1 + root.side) for part in value_at(coefficients, root))
@@ -114,7 +114,7 @@ class Wave:
 def split_forcing(forcing: sp.Expr, clock: Clock, domain: Domain) -> tuple[list[Wave], Combination]:
     """The products of polynomials, exponentials and sines in a forcing term, and the terms that are not such."""
     waves, others = [], []
-    for term in _terms(_exponentials_out(forcing, domain)):
+    for term in multiplied_out(_exponentials_out(forcing, domain)):
         coefficient, function = term.as_independent(t, as_Add=False)
         found = _waves(coefficient, function, clock, domain)
         if found is None:
@@ -139,26 +139,26 @@ def _exponentials_out(forcing: sp.Expr, domain: Domain) -> sp.Expr:
     return forcing.replace(lambda node: isinstance(node, sp.Pow | sp.log) and node.args[0].has(t), split)
 
 
-def _terms(expression: sp.Expr) -> list[sp.Expr]:
+def multiplied_out(expression: sp.Expr) -> list[sp.Expr]:
     """Multiply out the sums that hold t, leaving those of parameters whole, and turn products of waves into sums."""
     if not expression.has(t):
         return [expression] if expression != 0 else []
     if isinstance(expression, sp.sinh | sp.cosh):
-        return _terms(expression.rewrite(sp.exp))
+        return multiplied_out(expression.rewrite(sp.exp))
     if expression.is_Add:
-        return [term for part in expression.args for term in _terms(part)]
+        return [term for part in expression.args for term in multiplied_out(part)]
     is_power = expression.is_Pow and expression.exp.is_Integer and expression.exp > 0
     if not (expression.is_Mul or is_power):
         return [expression]
     products = [sp.S.One]
     for factor in [expression.base] * int(expression.exp) if is_power else expression.args:
-        products = list(sp.Add.make_args(sp.Add(*(a * b for a in products for b in _terms(factor)))))
+        products = list(sp.Add.make_args(sp.Add(*(a * b for a in products for b in multiplied_out(factor)))))
     terms = []
     for term in products:
         waves = [f for f in sp.Mul.make_args(term) if isinstance(f.as_base_exp()[0], sp.sin | sp.cos) and f.has(t)]
         powers = [wave.as_base_exp()[1] for wave in waves]
         if all(n.is_Integer and n > 0 for n in powers) and sum(powers) > 1:
-            terms += _terms(term / sp.Mul(*waves) * sp.expand_mul(TR8(sp.Mul(*waves))))
+            terms += multiplied_out(term / sp.Mul(*waves) * sp.expand_mul(TR8(sp.Mul(*waves))))
         else:
             terms.append(term)
     return terms

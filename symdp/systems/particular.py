@@ -153,7 +153,7 @@ def _residues(
     numerator: Polynomial, lead: sp.Expr, roots: Sequence[Root], work: Working
 ) -> Iterator[tuple[list[Root], Field, Element, int, Element]]:
     """The coefficient of 1/(D - root)^(order + 1) in the partial fractions, for each group of conjugate roots."""
-    factors = {}
+    factors: dict[Polynomial, list[Root]] = {}
     for group in conjugates(roots):
         named = group[0].real in work.meanings
         factors |= {(-root.real, sp.S.One): [root] for root in group} if named else {group[0].coefficients: group}
@@ -189,7 +189,7 @@ def _accumulated(kernel: Combination, function: sp.Expr, ahead: bool, work: Work
         lead = leads[0] if leads and leads[0].is_Integer else 0
         anchor = work.dates[0] if len(work.dates) == 1 and not clock.discrete else work.start
         date, low, high = (index, t, sp.oo) if ahead else (index - lead, anchor + lead, t + lead)
-        if not ahead and work.dates == [work.end]:
+        if not ahead and work.end is not None and len(work.dates) == 1:
             low, high, front = t + lead, work.end + lead, -front
     flow = response.xreplace({t: t - date - int(clock.discrete)}) * function.xreplace({t: date})
     return evaluated(clock.accumulate(flow, index, low, high), work.domain), front

@@ -151,13 +151,8 @@ def quotient(top: sp.Expr, bottom: sp.Expr, work: Working) -> sp.Expr:
         ):
             for sign in (1, -1):
                 above, below = (total({f: neat(c * scale * sign, domain) for f, c in s.items()}) for s in scaled)
-                options.append(
-                    (
-                        size(above / below)
-                        + sum(term.as_coeff_Mul()[0].is_negative for term in sp.Add.make_args(below)),
-                        above / below,
-                    )
-                )
+                minus = sum(term.as_coeff_Mul()[0].is_negative for term in sp.Add.make_args(below))
+                options.append((size(above / below) + minus + below.as_coeff_Add()[0].is_negative, above / below))
     return min(options, key=lambda option: option[0])[1]
 
 
@@ -177,7 +172,8 @@ def _with_tangent(sides: list[Combination]) -> list[Combination]:
 
 
 def _common_divisor(sides: list[Combination]) -> sp.Expr:
-    number, powers = sp.S.One, {}
+    number = sp.S.One
+    powers: dict[sp.Expr, sp.Expr] = {}
     for coefficient in (c for side in sides for c in side.values()):
         whole, rest = sp.denom(factored(coefficient)).as_coeff_Mul()
         number = sp.lcm(number, whole)

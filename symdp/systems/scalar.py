@@ -14,7 +14,7 @@ from symdp.algebra.solving import isolate
 from symdp.algebra.terms import factored
 from symdp.algebra.tidy import size, tidy
 from symdp.algebra.zero import is_zero
-from symdp.errors import NoClosedFormError
+from symdp.errors import IllPosedError, NoClosedFormError
 from symdp.model.dates import At, dated, t
 from symdp.model.derivation import equal, say
 from symdp.model.domain import Domain
@@ -22,6 +22,7 @@ from symdp.notation.writer import write
 from symdp.systems.accumulation import antiderivative, evaluated, product_over
 from symdp.systems.linear import solve_linear
 from symdp.systems.linear_system import as_linear
+from symdp.systems.modes import multiplied_out
 from symdp.systems.presentation import exponentiated, quotient, tidy_path
 from symdp.systems.working import Working
 
@@ -41,6 +42,10 @@ def at_rest(law: Law, work: Working) -> sp.Expr | None:
     if law.value is None:
         return None
     there = (law.motion - work.clock.neutral * law.variable).xreplace({law.variable: law.value})
+    if work.clock.discrete and there.xreplace({t: law.date}).has(sp.zoo, sp.nan):
+        raise IllPosedError(
+            f"the equation is undefined at {write(equal(law.variable, law.value))}. Give another value."
+        )
     if not is_zero(there, work.domain):
         return None
     if not work.clock.discrete and law.motion.diff(law.variable).xreplace({law.variable: law.value}).has(
@@ -122,9 +127,25 @@ def as_ratio(law: Law, work: Working) -> sp.Expr | None:
     system = as_linear([left - right for left, right in laws], pair)
     assert system is not None
     paths = solve_linear(system, [left - right for left, right in start], False, work)
+    if paths[u].has(sp.sinh, sp.cosh) != paths[v].has(sp.sinh, sp.cosh):
+        paths = {name: sp.Add(*multiplied_out(path)) for name, path in paths.items()}
     path = quotient(paths[u], paths[v], work)
     work.log.add("Solution", "Divide.", equal(At(x, t), path))
     return path
+
+
+def by_squaring(law: Law, work: Working) -> sp.Expr | None:
+    """The solution of a quadratic map that completing the square turns into y' = y^2."""
+    x = law.variable
+    if not work.clock.discrete or law.motion.has(t) or not law.motion.is_polynomial(x) or sp.degree(law.motion, x) != 2:
+        return None
+    a, b, _ = sp.Poly(law.motion, x).all_coeffs()
+    new = a * x + b / 2
+    if not is_zero(new.xreplace({x: law.motion}) - new**2, work.domain):
+        return None
+    y, start = work.fresh("y z u w"), work.constant() if law.value is None else new.xreplace({x: law.value})
+    work.log.add("Substitution", say("Complete the square. With {},", equal(y, new)), equal(dated(y, 1), y**2))
+    return (start ** (2 ** (t - law.date)) - b / 2) / a
 
 
 def by_separation(law: Law, work: Working) -> sp.Expr | None:

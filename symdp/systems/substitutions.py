@@ -32,6 +32,11 @@ class Change:
     backward: sp.Expr
     positive: bool = False
 
+    @property
+    def picks_a_sign(self) -> bool:
+        """Whether the change covers only one sign of the old variable."""
+        return isinstance(self.forward, sp.log) or (self.positive and not isinstance(self.forward, sp.exp))
+
     def restored(self, path: sp.Expr, work: Working) -> sp.Expr:
         """The old variable's path, from that of the new one."""
         if self.positive:

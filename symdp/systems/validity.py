@@ -43,8 +43,8 @@ def _needed(formulas: sp.Tuple, work: Working) -> Iterator[sp.Basic]:
     )
     for power in sp.ordered(formulas.atoms(sp.Pow)):
         if power.base.free_symbols and not power.has(*inner) and _may_divide(power, work.domain):
-            bounds.append(_not_zero(power.base, work))
-    bounds += [_not_zero(sp.cos(*wave.args), work) for wave in sp.ordered(formulas.atoms(sp.tan))]
+            bounds += _not_zero(power.base, work)
+    bounds += [c for wave in sp.ordered(formulas.atoms(sp.tan)) for c in _not_zero(sp.cos(*wave.args), work)]
     for bound in bounds:
         if not bound.has(*inner) and not (bound.has(*work.meanings) and decide(bound, work.domain)):
             yield map_expressions(bound, lambda side: side.xreplace(work.meanings))
@@ -64,13 +64,19 @@ def _may_divide(power: sp.Pow, domain: Domain) -> bool:
     return not (differences and any(tidy_condition(side * power.base > 0, domain) is sp.true for side in (1, -1)))
 
 
-def _not_zero(divisor: sp.Expr, work: Working) -> sp.Basic:
-    """In continuous time a path ends at its first pole, so a divisor must keep the sign that it starts with."""
-    if work.clock.discrete or not divisor.has(t) or divisor.has(*ACCUMULATIONS):
-        return sp.Ne(divisor, 0, evaluate=False)
+def _not_zero(divisor: sp.Expr, work: Working) -> list[sp.Basic]:
+    """A divisor must not start at zero. In continuous time it must also keep its sign, as a path ends at a pole."""
+    conditions = [sp.Ne(divisor, 0, evaluate=False)]
+    if not divisor.has(t) or divisor.has(*ACCUMULATIONS, *work.constants, sp.CRootOf):
+        return conditions
     start = tidy(at_date(divisor, work.dates[0] if work.dates else work.start), work.domain)
-    side = sign(start, work.domain).side
-    return sp.Gt(side * divisor, 0, evaluate=False) if side else sp.Ne(divisor, 0, evaluate=False)
+    if start == 0 or start.has(sp.nan, sp.zoo):
+        return conditions
+    ratio = side * divisor if (side := sign(start, work.domain).side) else divisor / start
+    return [
+        sp.Ne(start, 0, evaluate=False),
+        *(conditions if work.clock.discrete else [sp.Gt(ratio, 0, evaluate=False)]),
+    ]
 
 
 def _without_modulus(condition: sp.Basic) -> tuple[sp.Basic, ...]:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import sympy as sp
 
+from symdp.algebra.signs import sign
 from symdp.errors import InputError
 from symdp.model.dates import At, by_name, dated, shift, split_date, t
 from symdp.model.derivation import Chain, Derivation, Sentence, equal
@@ -23,13 +24,14 @@ class Working:
 
     `start` is the first date, and `end` the last if the horizon is a name. `dates` are those of the given conditions,
     the earliest first. `splits` are the expressions that were taken to be positive, and whose other signs call for
-    other formulas.
+    other formulas. The working is `exhaustive` as long as no step can have lost a solution.
     """
 
     def __init__(self, model: SystemModel) -> None:
         self.model, self.clock, self.log = model, clock_of(model.time), Derivation()
         self.conditions: list[sp.Basic] = []
         self.splits: list[sp.Expr] = []
+        self.exhaustive = True
         self.notes: list[Sentence] = []
         self.constants: list[sp.Symbol] = []
         self.meanings: dict[sp.Symbol, sp.Expr] = {}
@@ -49,6 +51,12 @@ class Working:
         """Go on only where the conditions hold, and report them with the result."""
         self.conditions += conditions
         self.know(*conditions)
+
+    def assume_positive(self, expression: sp.Expr) -> None:
+        """Go on where the expression is positive, and leave its other signs to special cases."""
+        if expression not in self.splits and not sign(expression, self.domain).side:
+            self.splits.append(expression)
+            self.require(expression > 0)
 
     def know(self, *facts: sp.Basic) -> None:
         """Add to the domain, for simplifying."""

@@ -52,6 +52,7 @@ PROBLEMS = [
     (D, "k' = s k^alpha", "k[0] = k0", "0 < alpha < 1, s > 0", {"k": "s**((1 - alpha**t)/(1 - alpha))*k0**alpha**t"}),
     (D, "x' = x/(1 + x)", "x[0] = x0", "x0 > 0", {"x": "x0/(1 + t*x0)"}),
     (D, "x' = 2 - 1/x", "x[0] = 3", "", {"x": "(2*t + 3)/(2*t + 1)"}),
+    (D, "x' = 2 x (1 - x)", "x[0] = 1/4", "", {"x": "(1 - 1/2**2**t)/2"}),
     (D, "x' = sqrt(x^2 + 1)", "x[0] = 1", "", {"x": "sqrt(t + 1)"}),
     (C, "x' + r x = q", "x(0) = x0", "r > 0", {"x": "q/r + (x0 - q/r)*exp(-r*t)"}),
     (C, "x' + d e^(n t) = w x", "no bubble", "w > n, w > 0", {"x": "d*exp(n*t)/(w - n)"}),
@@ -142,6 +143,17 @@ def test_each_sign_of_the_discriminant_has_its_formula(a, b, expected):
 def test_resonance_at_one_frequency_is_a_special_case():
     result = C("x'' + w^2 x = cos(g t)", given="x(0) = 0, x'(0) = 0", assume="w > 0, g > 0").solve()
     assert agrees(result.subs(w=2, g=2)["x"], "t*sin(2*t)/4", (0.5, 2))
+
+
+@pytest.mark.parametrize("start", [1, -1, 0])
+def test_each_sign_of_the_initial_value_has_its_formula(start):
+    result = C("x' = -x^3", given="x(0) = x0").solve().subs(x0=start)
+    assert agrees(result["x"], "x0/sqrt(1 + 2*x0**2*t)", (0.5, 2), x0=start)
+
+
+def test_a_harvest_that_equals_growth_is_a_special_case():
+    result = C("x' = r x (1 - x) - s x", given="x(0) = 1", assume="r > 0, s > 0").solve()
+    assert agrees(result.subs(r=2, s=2)["x"], "1/(1 + 2*t)", (0.5, 2))
 
 
 def test_a_present_value_states_when_it_converges():
