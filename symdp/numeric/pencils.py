@@ -33,7 +33,20 @@ def pencil_at(
     now = -np.array([columns.get(entry, zero) for entry in entries]).T
     links = [(i, entries.index(dated(entry, 1))) for i, entry in enumerate(entries) if dated(entry, 1) in entries]
     lead, now = np.vstack([lead, *(unit[i] for i, _ in links)]), np.vstack([now, *(unit[j] for _, j in links)])
-    return (lead, now) if lead.shape[0] == lead.shape[1] else None
+    if len(lead) > len(entries):  # Static equations come first, since a law that follows from them is the spare one.
+        rows = sorted(np.hstack([lead, now]), key=lambda row: bool(row[: len(entries)].any()))
+        lead, now = np.hsplit(np.array(_independent(rows, len(entries))), 2)
+    return (lead, now) if len(lead) == len(entries) else None
+
+
+def _independent(rows: list[Array], size: int) -> list[Array]:
+    """The rows that the earlier ones do not imply, even when a static one is moved a period on."""
+    kept: list[Array] = []
+    for row in rows:
+        known = [*kept, *(np.roll(other, size) for other in kept if not other[:size].any())]
+        if not known or np.linalg.matrix_rank([*known, row], 1e-10) > np.linalg.matrix_rank(known, 1e-10):
+            kept.append(row)
+    return kept
 
 
 def pencil_roots(lead: Array, now: Array, time: Time) -> Array:

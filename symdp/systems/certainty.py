@@ -6,6 +6,7 @@ mean, the exponential of the mean of its logarithm if it is lognormal, or the lo
 
 import sympy as sp
 
+from symdp.algebra.solving import solve_system
 from symdp.errors import InputError
 from symdp.model.dates import Time, by_name, split_date
 from symdp.model.functions import Expectation
@@ -46,9 +47,13 @@ def unknowns(model: SystemModel) -> tuple[sp.Symbol, ...]:
 
 
 def require_square(model: SystemModel) -> None:
-    """A name that carries no date is a parameter, so a forgotten date shows as one equation too many."""
+    """A name that carries no date is a parameter, so a forgotten date shows as one equation too many.
+
+    An extra equation that agrees with the others at rest, as shares that sum to 1 do, is welcome.
+    """
     count, variables = len(model.equations), unknowns(model)
-    if count > len(variables):
+    gaps = (at_rest(equation.lhs - equation.rhs, model) for equation in model.equations)
+    if count > len(variables) and not solve_system(gaps, variables, model.domain):
         raise InputError(
             f"there are {count} equations, but the only variables are {listing(variables)}. Drop an equation, or mark "
             f"another variable by writing it with a date, as in {'n[t]' if model.time is Time.DISCRETE else 'n(t)'}."

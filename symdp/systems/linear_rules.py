@@ -268,4 +268,6 @@ def _through_steady_state(forms: dict[sp.Symbol, Form], system: _System, domain:
 def _written_out(form: Form, system: _System, split: Split, domain: Domain) -> sp.Expr:
     finished = {symbol: split.finish(coefficient, domain) for symbol, coefficient in form.items()}
     terms = system.forecaster.assembled(finished, system.basis)
-    return sp.Add(*(sp.Mul(c, function, evaluate=not split.coefficients) for function, c in terms.items()))
+    if all(value.is_number for value in split.values.values()):
+        return as_sum(terms)
+    return sp.Add(*(sp.Mul(c, x, evaluate=c.is_Atom or x == 1) for x, c in terms.items()))

@@ -60,8 +60,10 @@ def _with_surprises(solution: Solution, layout: Layout, parts: Sequence[tuple[Fo
     """Each next state as it turns out, not as it is expected, since a law of motion may hold tomorrow's shock."""
     forecaster, model = Forecaster(layout), layout.model
     rule = {sp.Symbol(name): formula for name, formula in solution.formulas.items()}
-    news = {dated(stock, 1): sp.Dummy() for stock in layout.stocks if split_date(stock)[1] == 0}
+    news = {dated(stock, 1): sp.Dummy() for stock in layout.stocks if dated(stock, 1) in rule}
+    news = {later: mark for later, mark in news.items() if split_date(later)[1] == 1}
     laws = [part for part, e in zip(parts, layout.equations, strict=True) if not e.has(Expectation) and e.has(*news)]
+    laws = [(form, term) for form, term in laws if all(split_date(symbol)[1] <= 1 for symbol in form)]
     if not model.shocks or not laws:
         return solution
 

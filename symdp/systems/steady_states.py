@@ -126,9 +126,7 @@ def _by_ratios(formulas: Values, domain: Domain) -> dict[sp.Symbol, sp.Expr]:
     for x, formula in formulas.items():
         if powers[x] not in (1, shared):
             ratio = tidy(factored(formula / shared, domain), domain)
-            if all(power.exp.is_Integer for power in ratio.atoms(sp.Pow)) and size(ratio * shared) < 1.2 * size(
-                formula
-            ):
+            if all(power.exp.is_Integer for power in ratio.atoms(sp.Pow)) and size(ratio * shared) < size(formula):
                 result[x] = ratio * shared
     return result
 

@@ -61,8 +61,7 @@ class Split:
         coefficient = coefficient.xreplace({x**2: 1 - sp.cos(*x.args) ** 2 for x in coefficient.atoms(sp.sin)})
         if coefficient.xreplace(self.names).is_number:
             return tidy(coefficient.xreplace(self.names), domain)
-        neat = tidy(coefficient, domain)
-        return _as_built(neat, self.values) if self.coefficients else neat.xreplace(self.names)
+        return _as_built(tidy(coefficient, domain), self.values)
 
 
 def split_by_counts(factors: Sequence[Factor], counts: Sequence[int], model: SystemModel) -> Split:

@@ -153,3 +153,11 @@ def test_the_jordan_form_is_that_of_the_jacobian():
 def test_refusals(system, at, error, words):
     with pytest.raises(error, match=words):
         system.stability(at)
+
+
+def test_an_extra_equation_must_agree_with_the_others():
+    flows = DifferenceEquation(["x' = 0.9 x + 0.4 u", "u' = 0.1 x + 0.6 u", "x + u = 1"])
+    assert flows.steady_states()[0]["u"] == sp.Rational(1, 5)
+    assert flows.stability().eigenvalues == [sp.S.Half] and flows.stability().verify()
+    with pytest.raises(InputError, match="with a date"):
+        DifferenceEquation(["k' = k/2 + n", "n = 1 - k"], assume="n > 0").stability()
