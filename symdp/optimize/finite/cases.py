@@ -21,6 +21,7 @@ from symdp.model.domain import slack
 from symdp.model.problems import BellmanModel
 from symdp.model.reduced import ReducedProblem
 from symdp.model.solution import Solution
+from symdp.notation.writer import write
 from symdp.optimize.finite.regions import Fork, Region, simplified
 from symdp.optimize.refusals import refuse_abstract
 from symdp.optimize.search import positive_parameters
@@ -36,7 +37,7 @@ def in_each_case(model: BellmanModel, solver: Solver) -> Solution:
     """The main solution, with as many special cases as can be found quickly."""
     solution, others = _main(reduce_problem(model), solver, ())
     deadline, cases = time.process_time() + _SECONDS_FOR_OTHER_CASES, []
-    pending = [*((model, facts, ()) for facts in others), *_degenerate(solution)]
+    pending = [*((model, facts, ()) for facts in others), *_degenerate(solution, model)]
     for variant, facts, equalities in pending:
         try:
             found = attempt(
@@ -58,7 +59,7 @@ def _main(problem: ReducedProblem, solver: Solver, facts: Region) -> tuple[Solut
     refuse_abstract(problem)
     usual = tuple(positive_parameters(problem))
     others: list[Region] = []
-    failure: SymdpError = NoClosedFormError("the answer falls into too many cases. Say more of the parameters in assume.")
+    failure: SymdpError | None = None
     for _ in range(_MOST_FACTS):
         domain = problem.domain.with_(*facts)
         unsigned = tuple(r for r in usual if decide(r, domain) is None)
@@ -67,31 +68,31 @@ def _main(problem: ReducedProblem, solver: Solver, facts: Region) -> tuple[Solut
         except Fork as fork:
             condition = (simplified([fork.condition], (), domain) or (fork.condition,))[0]
             signs = tuple(r for r in unsigned if r.free_symbols <= condition.free_symbols)
+            if condition in facts or ~condition in facts:
+                raise NoClosedFormError(f"the answer turns on whether {write(condition)}, which is beyond the algebra. Give the parameters numbers with subs().") from None
             if signs and decide(condition, domain.with_(*signs)) is not None:
                 facts += signs
             else:
                 others.append((*facts, ~condition))
                 facts += (condition,)
         except SymdpError as error:
-            failure = error
             if unsigned and isinstance(error, NoClosedFormError):
                 facts += unsigned
-            elif others:
-                facts = others.pop()
-            else:
+                continue
+            failure = failure or error
+            if not others:
                 break
+            facts = others.pop()
         else:
             outside = problem.domain.without(problem.states)
             general = [c for c in solution.conditions if not any(map(problem.model.is_variable, c.free_symbols))]
             conditions = *essential([*facts, *general], outside), *(c for c in solution.conditions if c not in general)
             return replace(solution, conditions=conditions), others
-    raise failure
+    raise failure or NoClosedFormError("the answer falls into too many cases. Say more of the parameters in assume.")
 
 
-def _degenerate(solution: Solution) -> Iterator[tuple[BellmanModel, Region, Region]]:
+def _degenerate(solution: Solution, model: BellmanModel) -> Iterator[tuple[BellmanModel, Region, Region]]:
     """The problem at each single value that the formulas exclude, such as beta = 1."""
-    model = solution.model
-    assert isinstance(model, BellmanModel)
     for condition in (c for c in solution.conditions if isinstance(c, sp.Ne)):
         names = by_name(condition.free_symbols.intersection(model.parameters) - model.domain.integers)
         for name in sorted(names, key=lambda name: (name != condition.lhs, name != model.discount))[:1]:

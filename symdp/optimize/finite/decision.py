@@ -7,12 +7,14 @@ optimum; at a kink it must be the optimum from both sides. Otherwise the maximum
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import sympy as sp
 
 from symdp.algebra.conditions import essential
-from symdp.algebra.signs import decide, is_negative, is_nonnegative, sign
+from symdp.algebra.signs import decide, is_negative, is_nonnegative
 from symdp.algebra.tidy import tidy
+from symdp.algebra.zero import is_zero
 from symdp.errors import IllPosedError, NoClosedFormError
 from symdp.model.domain import Domain, is_inequality, slack
 from symdp.model.functions import differentiate
@@ -29,6 +31,8 @@ from symdp.optimize.finite.regions import (
     at_least_zero,
     bounds_of,
     cells,
+    direction,
+    in_order,
     moved,
     partition,
     simplified,
@@ -79,7 +83,7 @@ def best_choice(stage: Stage, following: Sequence[Value], domain: Domain, fixed:
     ends = [gap.xreplace(problem.motion).xreplace(stage.today) for gap in fixed]
     pins = [Constraint(gap, False, True, sp.Eq(gap, 0, evaluate=False)) for gap in ends]
     limits = [*pins, *(replace(pin, slack=-pin.slack) for pin in pins), *limits]
-    support, _ = support_of(stage, limits, domain)
+    support = support_of(stage, limits, domain)
     outside = with_shocks(problem, domain.with_(*support))
     limits = [limit for limit in limits if not decide(limit.relation, outside)]
     inside = outside.with_(*(limit.relation for limit in limits if limit.strict))
@@ -88,7 +92,7 @@ def best_choice(stage: Stage, following: Sequence[Value], domain: Domain, fixed:
         raise UnboundedError(f"there is no best {write(control)}: going further always does better")
     search = _Search(stage, limits, known_ahead(stage, following, domain), outside, pins)
     points, leaves, compared = search.run(objective, following)
-    leaves, known = _known_part(leaves, points, states, outside)
+    leaves, known = _known_part(in_order(leaves, outside), points, states, outside)
     regimes = tuple(_regime(points[leaf.index], leaf, states, outside.with_(*known)) for leaf in leaves)  # type: ignore[index]
     formula = piecewise([(regime.value, regime.test) for regime in regimes])
     needed = len(regimes) > 1 or bool(known)
@@ -223,7 +227,7 @@ class _Search:
         stocks, sense = endogenous_states(problem), problem.model.sense
         for value in following:
             own = problem.domain.with_(*self.domain.without(problem.states).relations, *value.support)
-            if not (value.concave or (not value.known and concave_if(sense * value.formula, stocks, own) == [])):
+            if not (value.concave or (not value.known and _is_concave_value(value.formula, sense, stocks, own))):
                 return False
             for stock in (x for x in stocks if not is_affine(problem.motion[x], variables)):
                 slopes = (differentiate(f, stock) for f, _ in cells(sense * value.formula, own))
@@ -244,7 +248,7 @@ class _Search:
             own = (differentiate(gap, u) for gap in gaps if not gap.has(*(x for x in controls if x != u)))
             bend = sense * differentiate(differentiate(objective, u), u)
             steep = len(controls) == 1 and not bend.has(u) and is_negative(bend, self.domain)
-            if not steep and not {1, -1} <= {sign(slope, self.domain).side for slope in own if slope != 0}:
+            if not steep and not {1, -1} <= {direction(slope, self.domain) for slope in own}:
                 return False
         return True
 
@@ -260,3 +264,19 @@ def _joined_at_kinks(points: list[_Point], states: Sequence[sp.Symbol]) -> list[
         if len({p.optimum.objective for p in group}) == len(group) == 2 ** max(p.walls for p in group):
             joined.append(replace(group[0], region=tuple(dict.fromkeys(r for p in group for r in p.region))))
     return joined
+
+
+def _is_concave_value(value: sp.Expr, sense: int, stocks: Sequence[sp.Symbol], domain: Domain) -> bool:
+    """Pieces in one state make a concave function if each is concave, they meet, and the slope never rises."""
+    if not value.is_Piecewise or len(stocks) != 1:
+        return concave_if(sense * value, stocks, domain) == []
+    (x,) = stocks
+    for (formula, test), (after, _) in pairwise(value.args):
+        if not isinstance(test, sp.Le | sp.Lt) or test.lhs != x or test.rhs.has(x):
+            return False
+        gap, edge, outside = sense * (formula - after), {x: test.rhs}, domain.without(stocks)
+        if not is_zero(gap.xreplace(edge), outside) or not is_nonnegative(differentiate(gap, x).xreplace(edge), outside):
+            return False
+    if not all(decide(at_least_zero(b.rhs - a.rhs), domain) for (_, a), (_, b) in pairwise(value.args[:-1])):
+        return False
+    return all(concave_if(sense * f, stocks, domain.with_(*walls)) == [] for f, walls in cells(value, domain))

@@ -13,7 +13,7 @@ import sympy as sp
 from symdp.algebra.signs import decide, is_nonzero, is_positive, sign
 from symdp.algebra.solving import Assignment
 from symdp.algebra.terms import factored, match_coefficients
-from symdp.algebra.tidy import tidy
+from symdp.algebra.zero import is_zero
 from symdp.errors import IllPosedError, NoClosedFormError
 from symdp.model.dates import t
 from symdp.model.domain import Domain
@@ -21,8 +21,8 @@ from symdp.model.reduced import ReducedProblem
 from symdp.optimize.concavity import degree
 from symdp.optimize.finite.decision import Decision, best_choice
 from symdp.optimize.finite.feasibility import Value
-from symdp.optimize.finite.forms import neat
-from symdp.optimize.finite.regions import KINKS, Fork, Region, at_least_zero, moved
+from symdp.optimize.finite.forms import brief, collected, logarithm
+from symdp.optimize.finite.regions import KINKS, Fork, Region, at_least_zero, direction, moved
 from symdp.optimize.guesses import fresh_name, rising
 from symdp.optimize.stage import continuous_states, endogenous_states, stages
 
@@ -133,7 +133,7 @@ class _Form:
         self._letters = [fresh_name(problem.model, letters) for letters in ("aAqQ", "bBpP", "hgGH", "dDfF")]
         for i, shape in enumerate(shapes):
             for function, coefficients in shape.items():
-                for place, coefficient in enumerate(coefficients):
+                for place, coefficient in reversed(list(enumerate(coefficients))):
                     twins = (j for j in range(i) if shared and _entry(shapes, (j, function, place)) == coefficient)
                     twin = next(twins, None) if function != 1 else None
                     slot = (i, function, place)
@@ -147,18 +147,34 @@ class _Form:
             # Markov states differ from the first by constants whose recursion is free of what all states share.
             first: Slot = (0, function, 0)
             name = self._name(3 if i else 0)
-            self.readers[name] = lambda shapes: _entry(shapes, slot) - (_entry(shapes, first) if i else 0)
+            self.readers[name] = lambda shapes: self._excess(shapes, slot, first) if i else _entry(shapes, slot)
             return name + (self.slots[first] if i else 0)
         name, coefficient, scale = self._name(2 if place else 1), _entry(self.shapes, slot), sp.S.One
-        if not place and degree(self.problem.reward, self.problem.controls) > 2:
-            bare = function.xreplace(dict.fromkeys(_BLANKS, sp.S.Zero)) if not function.has(sp.exp) else sp.S.One
-            scale = rising(bare, self.problem, self.domain)[0] / bare if not bare.has(sp.zoo, sp.nan) else scale
+        if not place and function.has(sp.exp) and (side := direction(coefficient, self.domain)):
+            # The recursion is linear in the logarithm of the marginal value's coefficient.
+            inner: Slot = (i, function, 1)
+            turn = direction(_entry(self.shapes, inner), self.domain)
+
+            def marginal(shapes: list[Shape]) -> sp.Expr:
+                return side * _entry(shapes, slot) * (turn * _entry(shapes, inner) if turn else 1)
+
+            self.readers[name] = lambda shapes: logarithm(marginal(shapes), self._signed())
+            return side * sp.exp(name) / (turn * self.slots[inner] if turn else 1)
+        if not place and degree(self.problem.reward, self.problem.controls) > 2 and not function.has(sp.exp):
+            bare = function.xreplace(dict.fromkeys(_BLANKS, sp.S.Zero))
+            scale = rising(bare, self.problem, self.domain)[0].as_independent(*self.problem.states, as_Add=False)[0]
         sides = sign(factored(coefficient / scale), self.domain)
         if sides.side and function.has(*endogenous_states(self.problem)):
             scale *= sides.side
             self.signs += (at_least_zero(name, strict=len(sides) == 1 and coefficient != 0),)
         self.readers[name] = lambda shapes: _entry(shapes, slot) / scale
         return scale * name
+
+    def _excess(self, shapes: list[Shape], slot: Slot, other: Slot) -> sp.Expr:
+        return collected(_entry(shapes, slot) - _entry(shapes, other), list(self.readers), self._signed())
+
+    def _signed(self) -> Domain:
+        return self.domain.with_(*self.signs)
 
     def _name(self, kind: int) -> sp.Symbol:
         letter = self._letters[kind]
@@ -214,15 +230,16 @@ class _Form:
             if set(image) - set(shape) or any(len(shape[f]) > 1 for f in shape if f not in image):
                 return None
         laws = {name: read(images) for name, read in self.readers.items()}
-        laws = {name: law if law.has(sp.log) else neat(law, domain) for name, law in laws.items()}
-        if any(factored(x.xreplace(laws) - _entry(images, slot)) != 0 for slot, x in self.slots.items() if slot[0]):
+        laws = {name: brief(law, domain) for name, law in laws.items()}
+        shared = ((slot, x) for slot, x in self.slots.items() if slot[0] and slot[1] != 1)
+        if not all(is_zero(x.xreplace(laws) - _entry(images, slot), domain) for slot, x in shared):
             return None
         family = Family(self.values, decisions, laws, requirements, self.start)
         for found, expected in zip(decisions, family.at(laws), strict=True):
             for these, those in ((found.value.support, expected.support), (expected.support, found.value.support)):
                 if not all(decide(relation, domain.with_(*these)) for relation in those):
                     return None
-        return replace(family, start={name: tidy(x, self.domain) for name, x in self.start.items()})
+        return replace(family, start={name: brief(x, self.domain) for name, x in self.start.items()})
 
 
 def _entry(shapes: list[Shape], slot: Slot) -> sp.Expr:

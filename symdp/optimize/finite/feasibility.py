@@ -72,7 +72,7 @@ def _in_every_outcome(
 ) -> Iterator[Constraint]:
     """A constraint at each value of a finite shock, and at the ends of a uniform one that it is linear in."""
     problem, gap = stage.problem, limit.slack.xreplace(tomorrow | stage.today)
-    extremes, strict = {}, limit.strict
+    extremes = {}
     for shock, x in zip(problem.model.shocks, next_shocks(problem), strict=True):
         if gap.has(x) and isinstance(shock.law, Finite):
             extremes[x] = [v for v, p in zip(shock.law.values, shock.law.probabilities, strict=True) if p != 0]
@@ -85,11 +85,21 @@ def _in_every_outcome(
             outcome = in_state(outcome, x, value)
         if outcome.is_Mul:
             outcome = sp.Mul(*(f for f in outcome.args if f.has(*problem.controls) or not is_positive(f, inside)))
-        yield replace(limit, slack=outcome, strict=strict)
+        yield from (replace(limit, slack=gap) for gap in _without_kinks(outcome))
 
 
-def support_of(stage: Stage, limits: Sequence[Constraint], domain: Domain) -> tuple[Region, bool]:
-    """The states from which a choice is feasible, or more than those; and whether it is exactly those."""
+def _without_kinks(gap: sp.Expr) -> list[sp.Expr]:
+    """A bound such as u <= min(a, b) or |u| <= a is one bound for each alternative."""
+    for kink in sp.ordered(gap.atoms(sp.Min, sp.Max, sp.Abs)):
+        weight = gap.xreplace({kink: (mark := sp.Dummy())}).diff(mark)
+        if weight.is_number and (weight.is_positive if isinstance(kink, sp.Min) else weight.is_negative):
+            options = (kink.args[0], -kink.args[0]) if isinstance(kink, sp.Abs) else kink.args
+            return [part for option in options for part in _without_kinks(gap.xreplace({kink: option}))]
+    return [gap]
+
+
+def support_of(stage: Stage, limits: Sequence[Constraint], domain: Domain) -> Region:
+    """The states from which a choice is feasible, or more than those."""
     problem, states = stage.problem, continuous_states(stage.problem)
     sure = [limit.relation for limit in limits if not limit.slack.has(*next_shocks(problem))]
     needed = []
@@ -100,7 +110,7 @@ def support_of(stage: Stage, limits: Sequence[Constraint], domain: Domain) -> tu
             controlled, rest = slack(relation).as_independent(*problem.controls, as_Add=False)[::-1]
             if side := sign(controlled, others).side:
                 needed.append(sp.Gt(side * rest, 0, evaluate=False))
-    projected, exact = projection(sure, problem.controls, domain.with_(*needed))
+    projected = projection(sure, problem.controls, domain.with_(*needed))
     region = simplified([*needed, *projected], states, domain)
     if region is None:
         sources = ", ".join(dict.fromkeys(write(limit.source) for limit in limits))
@@ -108,9 +118,7 @@ def support_of(stage: Stage, limits: Sequence[Constraint], domain: Domain) -> tu
     for relation in region:
         if not relation.has(*states):
             raise Fork(relation)
-    if len(region) > 1:
-        region = tuple(r for r in simplified(essential(region, domain), states, domain) or ())
-    return region, exact and len(sure) == len(limits)
+    return simplified(essential(region, domain), states, domain) or () if len(region) > 1 else region
 
 
 def runaway(stage: Stage, objective: sp.Expr, limits: Sequence[Constraint], domain: Domain) -> sp.Symbol | None:

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import sympy as sp
 
 from symdp.algebra.signs import decide
-from symdp.algebra.tidy import tidy
 from symdp.algebra.zero import is_zero
 from symdp.model.dates import t
 from symdp.model.domain import Domain, slack
+from symdp.model.reduced import ReducedProblem
 from symdp.model.traversal import map_expressions
-from symdp.optimize.endless import _over_stages as over_stages
+from symdp.optimize.endless import over_stages as over_stages
 from symdp.optimize.finite.decision import Decision
 from symdp.optimize.finite.feasibility import Value
 from symdp.optimize.finite.forms import neat, piecewise, written_out
@@ -53,7 +53,7 @@ def region_with(induction: Induction, left: sp.Expr) -> tuple[Region, Region]:
     else:
         assert induction.family is not None
         put = induction.closed.put
-        values = list(map_expressions(induction.family.values, lambda e: put(e).xreplace({t: left})))
+        values = list(map_expressions(induction.family.values, lambda e: induction.closed.revealed(put(e).xreplace({t: left}))))
     states, domain = continuous_states(induction.problem), induction.domain.with_(*induction.conditions)
     support = simplified((r for value in values for r in value.support), states, domain) or ()
     return support, simplified((r for value in values for r in value.known), states, domain.with_(*support)) or ()
@@ -75,7 +75,7 @@ def of_period(induction: Induction, period: Period, with_value: bool = True) -> 
             found = {"V": value.formula} | found if with_value else found
             domain = induction.domain.with_(*value.support)
             columns.append({n: neat(f, domain, states) for n, f in found.items()})
-    return together(columns, induction)
+    return together(columns, induction.problem)
 
 
 def of_decision(decision: Decision, with_value: bool = True) -> Formulas:
@@ -92,22 +92,19 @@ def outputs(decision: Decision, regime: int = 0) -> Formulas:
     return {name.name: formula.xreplace(policy).xreplace(today) for name, formula in decision.stage.problem.outputs}
 
 
-def together(columns: Sequence[Formulas], induction: Induction) -> Formulas:
-    """One formula for all states of the Markov chains, with the state itself in it where that makes them equal."""
-    problem, found = induction.problem, {}
-    for name in columns[0]:
-        column = [formulas[name] for formulas in columns]
-        found[name] = over_stages(_with_chains_named(column, induction), problem)
-    return found
+def together(columns: Sequence[Formulas], problem: ReducedProblem) -> Formulas:
+    """One formula for all states of the Markov chains, from one for each."""
+    return {name: over_stages(_in_chains([c[name] for c in columns], problem), problem) for name in columns[0]}
 
 
-def _with_chains_named(column: list[sp.Expr], induction: Induction) -> list[sp.Expr]:
-    todays = [stage.today for stage in stages(induction.problem)]
-    for shock in todays[0] if len(set(column)) > 1 else ():
+def _in_chains(column: list[sp.Expr], problem: ReducedProblem) -> list[sp.Expr]:
+    """The formulas as one, if they are proportional to the value of a chain."""
+    todays = [stage.today for stage in stages(problem)]
+    for shock in todays[0] if len(set(column)) > 1 and not column[0].has(sp.log, sp.Sum, sp.Piecewise) else ():
         if all(today[shock] != 0 for today in todays):
-            ratios = {tidy(f / today[shock], induction.domain) for f, today in zip(column, todays, strict=True)}
-            if len(ratios) == 1:
-                return [ratios.pop() * shock] * len(column)
+            ratios = [f / today[shock] for f, today in zip(column, todays, strict=True)]
+            if all(is_zero(ratio - ratios[0], problem.domain) for ratio in ratios):
+                return [neat(ratios[0] * shock, problem.domain, continuous_states(problem))] * len(column)
     return column
 
 
@@ -118,18 +115,19 @@ def _in_closed_form(induction: Induction, with_value: bool) -> Formulas:
     columns = []
     for decision, value in zip(family.decisions, family.values, strict=True):
         dated = {name: formula.xreplace({t: induction.date(t)}) for name, formula in outputs(decision).items()}
-        found = {name: closed.put(formula, later=-1) for name, formula in dated.items()}
-        found = {"V": closed.put(value.formula)} | found if with_value else found
-        domain = closed.known.with_(*induction.domain.relations, t >= 1)
-        columns.append({n: neat(f, domain, continuous_states(induction.problem)) for n, f in found.items()})
-    return together(columns, induction)
+        domain, states = closed.known.with_(*induction.domain.relations, t >= 1), continuous_states(induction.problem)
+        found = {name: neat(closed.put(formula, later=-1), domain, states) for name, formula in dated.items()}
+        coefficients = {name: closed.put(name) for name in closed.laws} if with_value else {}
+        columns.append({"V": value.formula.xreplace(coefficients)} | found if with_value else found)
+    return together(columns, induction.problem)
 
 
 def _at(formula: sp.Expr, left: sp.Expr, induction: Induction, domain: Domain) -> sp.Expr:
-    here = written_out(formula.xreplace({t: left}))
-    return here if left.is_Symbol and not formula.has(induction.horizon) else neat(
-        here, domain, continuous_states(induction.problem)
-    )
+    assert induction.closed is not None
+    here, states = written_out(formula.xreplace({t: left})), continuous_states(induction.problem)
+    if formula.is_rational_function(t) and (not left.is_Symbol or formula.has(left)):
+        here = neat(here, domain, states)
+    return induction.closed.revealed(here)
 
 
 def _extends(general: sp.Expr, count: int, formula: sp.Expr, induction: Induction) -> bool:
@@ -137,7 +135,8 @@ def _extends(general: sp.Expr, count: int, formula: sp.Expr, induction: Inductio
     here = general.xreplace({t: sp.Integer(count)})
     if any(high < low - 1 for total in here.atoms(sp.Sum) for _, low, high in total.limits if (high - low).is_number):
         return False
-    here, support = written_out(here), region_with(induction, sp.Integer(count))[0]
+    assert induction.closed is not None
+    here, support = induction.closed.revealed(written_out(here)), region_with(induction, sp.Integer(count))[0]
     domain = induction.domain.with_(*induction.conditions, *(r for r in support if slack(r).free_symbols))
     if here.has(sp.nan, sp.zoo):
         return False

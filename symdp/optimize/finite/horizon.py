@@ -24,6 +24,7 @@ from symdp.optimize.finite.formulas import formulas_with, region_with
 from symdp.optimize.finite.induction import Induction, final_conditions
 from symdp.optimize.finite.narration import narrate
 from symdp.optimize.finite.regions import Region, at_least_zero
+from symdp.optimize.guesses import fresh_name
 from symdp.optimize.stage import continuous_states
 from symdp.optimize.user_guesses import fit, new_names
 from symdp.optimize.wealth import find_wealth
@@ -90,6 +91,10 @@ def stage_solution(problem: ReducedProblem, date: sp.Expr = sp.S.Zero) -> Soluti
     support, known = region_with(induction, left)
     dates = essential([at_least_zero(date), at_least_zero(left - 1)], problem.domain)
     notes = notes_on(induction)
+    if date == 0 and induction.horizon != 1:
+        notes = (say("These formulas are for the first of {} decisions.", induction.horizon), *notes)
+    elif date != 0:
+        notes = (say("These formulas are for the decision at date {}.", date), *notes)
     if known:
         notes += (say("Where {} fails, other constraints bind, and no closed form was found.", sp.And(*known)),)
     return Solution(
@@ -97,11 +102,20 @@ def stage_solution(problem: ReducedProblem, date: sp.Expr = sp.S.Zero) -> Soluti
         verb="solve",
         formulas=formulas,
         options={"date": date} if date != 0 else {},
-        conditions=(*dates, *conditions_on(induction, formulas), *_beyond_domain(support, problem), *known),
+        conditions=(*dates, *conditions_on(induction, formulas), *beyond_domain(support, problem), *known),
         proved=is_proved(induction),
         steps=narrate(induction, formulas, date),
+        parts=_radicals(induction),
         notes=notes,
     )
+
+
+def _radicals(induction: Induction) -> tuple[tuple[sp.Symbol, sp.Expr], ...]:
+    """Names for the fixed points and the rate of a Riccati recursion, where they are long."""
+    solutions = induction.closed.riccati.values() if induction.closed else ()
+    values = [x for solution in solutions for x in (solution.limit, solution.other, solution.rate) if x.free_symbols]
+    letter = fresh_name(induction.problem.model, ("phi", "psi", "xi"))
+    return tuple((sp.Symbol(f"{letter}{number}"), value) for number, value in enumerate(values, 1))
 
 
 def conditions_on(induction: Induction, formulas: Mapping[str, sp.Expr]) -> list[sp.Basic]:
@@ -119,7 +133,7 @@ def conditions_on(induction: Induction, formulas: Mapping[str, sp.Expr]) -> list
     return [condition for condition in found if condition.free_symbols <= set(problem.model.parameters)]
 
 
-def _beyond_domain(support: Region, problem: ReducedProblem) -> Region:
+def beyond_domain(support: Region, problem: ReducedProblem) -> Region:
     """The bounds on the state, leaving out the edge of a set that the problem already confines it to."""
     return tuple(r for r in support if not decide(at_least_zero(slack(r)), problem.domain))
 

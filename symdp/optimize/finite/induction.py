@@ -31,6 +31,8 @@ WORKED_IN_FULL = 3  # horizons up to this length are solved as one would by hand
 _MOST_STEPS_TO_A_FAMILY = 4
 _LONGEST_ITERATION = 200
 _LARGEST_COEFFICIENT = 1500
+_LONGEST_WITHOUT_RADICALS = 6
+_LONGEST_LAST_PHASE = 40
 _DIGITS = 30
 
 
@@ -123,14 +125,14 @@ class Induction:
 
     def _solves(self, family: Family, for_every_date: bool) -> bool:
         """Solve the recursion in closed form, unless iterating it is possible and gives the neater answer."""
-        numeric = not sp.Tuple(*family.laws.values(), *family.start.values()).free_symbols - {t, *family.laws}
-        rational = all(law.has(sp.log) or law.is_rational_function(*family.laws) for law in family.laws.values())
-        few = self.horizon.is_Integer and self.horizon <= (_LONGEST_ITERATION if numeric and rational else 1)
-        if few and not (for_every_date or sp.Tuple(*family.laws.values()).has(sp.log)):
+        laws, whole = sp.Tuple(*family.laws.values()), self.horizon.is_Integer
+        numeric = not sp.Tuple(laws, *family.start.values()).free_symbols - {t, *family.laws}
+        rational = all(law.is_rational_function(*family.laws) for law in laws)
+        if whole and self.horizon <= _LONGEST_ITERATION and numeric and rational and not for_every_date:
             return False
         first, calendar = len(self.periods), {t: self.date(t + 1)}
         lasting = [r for r in family.requirements if family.persists(r, self.domain)]
-        if len(lasting) < len(family.requirements) and self.horizon.is_Integer:
+        if len(lasting) < len(family.requirements) and (whole or (numeric and self._ends_soon(family))):
             return False
         domain = self.domain.without(self.problem.states).with_(*(r for r in lasting if not r.has(t)))
         laws = {name: law.xreplace(calendar) for name, law in family.laws.items()}
@@ -141,11 +143,24 @@ class Induction:
             if self.horizon.is_Integer:
                 return False
             raise _for_a_number(f"the value has the form {write(family.values[0].formula)}, but {error}") from None
+        if whole and closed.riccati:
+            radicals = any(solution.limit.free_symbols for solution in closed.riccati.values())
+            if self.horizon <= (_LONGEST_WITHOUT_RADICALS if radicals else _LONGEST_ITERATION):
+                return False
         for requirement in (r for r in family.requirements if r not in lasting):
             self._require_throughout(moved(requirement, calendar), closed)
         self.family, self.closed = family, closed
         self.conditions += closed.conditions
         return True
+
+    def _ends_soon(self, family: Family) -> bool:
+        """Whether the family describes only the last few periods, as the last phase of a bang-bang policy does."""
+        coefficients = family.start
+        for _ in range(0 if depends_on_date(self.problem) else _LONGEST_LAST_PHASE - len(self.periods)):
+            if any(decide(moved(r, coefficients), self.domain) is False for r in family.requirements):
+                return True
+            coefficients = {name: law.xreplace(coefficients) for name, law in family.laws.items()}
+        return False
 
     def _require_throughout(self, requirement: sp.Basic, closed: Recurrence) -> None:
         """Make it a condition on the horizon that a requirement lasts, if its slack only shrinks."""

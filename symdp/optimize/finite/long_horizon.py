@@ -7,6 +7,7 @@ coefficient that is a sum follows z' = p z + q, and tends to q/(1 - p) at the li
 from dataclasses import replace
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symdp.algebra.conditions import needs
 from symdp.algebra.signs import decide
@@ -22,7 +23,7 @@ from symdp.model.solution import Solution
 from symdp.optimize.finite.cases import in_each_case
 from symdp.optimize.finite.forms import neat
 from symdp.optimize.finite.formulas import outputs, together
-from symdp.optimize.finite.horizon import induct, is_proved
+from symdp.optimize.finite.horizon import beyond_domain, induct, is_proved
 from symdp.optimize.finite.induction import depends_on_date
 from symdp.optimize.finite.narration import narrate
 from symdp.optimize.finite.recurrences import Recurrence, is_mode
@@ -64,22 +65,24 @@ def _limit_solution(problem: ReducedProblem) -> Solution:
                 columns[-1][name] = neat(_limit(settled.put(formula), domain), domain, states)
             except _Diverges:
                 lost.add(name)
-    formulas = together([{n: f for n, f in column.items() if n not in lost} for column in columns], induction)
+    formulas = together([{n: f for n, f in column.items() if n not in lost} for column in columns], problem)
     if not formulas:
         raise NoClosedFormError("neither the value nor the policy has a finite limit. Discount the future more.")
     support = [moved(r, {x: _limit(settled.put(x), domain) for x in r.free_symbols & set(closed.laws)})
                for value in family.values for r in value.support if "V" not in lost]  # fmt: skip
-    log = Derivation(narrate(induction, {})[:-1])
+    log = Derivation(narrate(induction))
     lines = (equal(sp.Symbol(name), formula) for name, formula in formulas.items())
     log.add("Limit", say("Let {} grow without bound.", induction.horizon), *lines)
     notes = [say("These are limits as the horizon grows.")]
     notes += [say("{} has no finite limit.", sp.Symbol(name)) for name in sorted(lost)]
+    # Only a discounted problem with a finite value has these limits as its own solution, for verify() to compare.
+    endless = not lost and (model.terminal == 0 or decide(model.discount < 1, domain))
     real = [c for c in needs(formulas.values(), domain) if not c.has(*problem.states)]
     return Solution(
         model=replace(model, periods=None, terminal=sp.S.Zero, given=(), domain=model.domain.without([model.periods])),
-        verb="solve",
+        verb="solve" if endless else "limit",
         formulas=formulas,
-        conditions=(*induction.conditions, *real, *(simplified(support, states, domain) or ())),
+        conditions=(*induction.conditions, *real, *beyond_domain(simplified(support, states, domain) or (), problem)),
         proved=is_proved(induction),
         steps=log.steps,
         notes=tuple(notes),
@@ -89,6 +92,9 @@ def _limit_solution(problem: ReducedProblem) -> Solution:
 def _with_sums_settled(closed: Recurrence, domain: Domain) -> Recurrence:
     """The closed forms, with each that is a sum replaced by its limit where it has one."""
     settled = replace(closed, linear=dict(closed.linear))
+    for x, solution in closed.riccati.items():
+        if _holds(solution.rate < 1, domain) and _holds(solution.rate > -1, domain):
+            settled.linear[x] = solution.limit
     for change in closed.changes.values():
         if closed.linear[change.z].has(sp.Sum):
             try:
@@ -110,7 +116,7 @@ def _limit(expression: sp.Expr, domain: Domain) -> sp.Expr:
     """The limit as t grows."""
     if not expression.has(t):
         return expression
-    if expression.has(sp.Sum, sp.Piecewise):
+    if expression.has(sp.Sum, sp.Piecewise, AppliedUndef):
         raise _Diverges
     sides = [match_coefficients(side, [t], domain) for side in sp.fraction(sp.together(expression))]
     if all(is_mode(function) and not function.has(sp.sin, sp.cos) for side in sides for function in side):

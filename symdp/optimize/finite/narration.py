@@ -10,19 +10,18 @@ from symdp.model.reduced import ReducedProblem
 from symdp.optimize.concavity import degree
 from symdp.optimize.finite.decision import Decision
 from symdp.optimize.finite.families import Family
-from symdp.optimize.finite.forms import neat
 from symdp.optimize.finite.formulas import of_decision
 from symdp.optimize.finite.induction import Induction
 from symdp.optimize.guesses import fresh_name
-from symdp.optimize.narration import _balanced as balanced
-from symdp.optimize.narration import _listing as listing
-from symdp.optimize.narration import _optimised as optimised
+from symdp.optimize.narration import balanced as balanced
+from symdp.optimize.narration import listing as listing
+from symdp.optimize.narration import optimised as optimised
 from symdp.optimize.stage import continuous_states, next_shocks, stages
 
 _PERIODS_SHOWN = 4
 
 
-def narrate(induction: Induction, formulas: Mapping[str, sp.Expr], date: sp.Expr = sp.S.Zero) -> tuple[Step, ...]:
+def narrate(induction: Induction, formulas: Mapping[str, sp.Expr] | None = None, date: sp.Expr = sp.S.Zero) -> tuple[Step, ...]:
     log, problem, left = Derivation(), induction.problem, induction.horizon - date
     periods = induction.periods[: int(left)] if left.is_Integer else induction.periods
     m = _counter(induction)
@@ -44,8 +43,9 @@ def narrate(induction: Induction, formulas: Mapping[str, sp.Expr], date: sp.Expr
     if induction.family is not None and not (left.is_Integer and left <= len(periods)):
         _recursion(induction, induction.family, len(periods), log)
         _closed_form(induction, log)
-    lines = [equal(_value(problem, left) if n == "V" else sp.Symbol(n), f) for n, f in formulas.items()]
-    log.add("Solution", say("At date {}, where {} decisions are left, this gives", date, left), *lines)
+    if formulas:
+        lines = [equal(_value(problem, left) if n == "V" else sp.Symbol(n), f) for n, f in formulas.items()]
+        log.add("Solution", say("At date {} the number of decisions left is {}.", date, left), *lines)
     _certainty_equivalence(induction, log)
     return log.steps
 
@@ -107,8 +107,7 @@ def _recursion(induction: Induction, family: Family, first: int, log: Derivation
     log.add("Induction hypothesis", text, *(equal(h, v.formula) for h, v in zip(heads, family.values, strict=True)))
     for decision in family.decisions:
         narrate_decision(decision, _value(problem, m + 1), "Induction step", log, with_value=False)
-    domain = induction.domain.with_(*family.requirements)
-    laws = [equal(_at(name, m + 1), neat(law, domain).xreplace(now)) for name, law in reversed(family.laws.items())]
+    laws = [equal(_at(name, m + 1), law.xreplace(now)) for name, law in reversed(family.laws.items())]
     words = f"{_why_optimal(family.decisions[0])} The value has the same form again, with these coefficients."
     log.add("Recursion", words, *laws)
     starts = (equal(_at(name, first), value) for name, value in reversed(family.start.items()))
@@ -121,7 +120,7 @@ def _closed_form(induction: Induction, log: Derivation) -> None:
     for name, change in closed.changes.items():
         if change.z != name:
             log.add("Change of variable", say("The recursion for {} is linear in {}.", name, change.forth))
-    lines = [equal(_at(name, m), closed.put(name).xreplace({t: m})) for name in reversed(closed.laws)]
+    lines = [equal(_at(name, m), closed.revealed(closed.put(name).xreplace({t: m}))) for name in reversed(closed.laws)]
     words = "These solve the recursion and have its starting values, so by induction they hold for every {} from {} on."
     log.add("Closed form", say(words, m, sp.Integer(closed.first)), *lines)
 

@@ -22,6 +22,7 @@ from symdp.model.traversal import map_expressions
 from symdp.notation.writer import write
 from symdp.optimize.endless import solve_endless
 from symdp.optimize.finite.cases import in_each_case
+from symdp.optimize.finite.costates import by_costates, is_regulator
 from symdp.optimize.finite.forms import neat, piecewise, written_out
 from symdp.optimize.finite.formulas import formulas_with, region_with
 from symdp.optimize.finite.horizon import conditions_on, induct, is_proved, notes_on
@@ -161,32 +162,49 @@ def _special_paths(solution: Solution, cases: list[Region]) -> Iterator[Solution
 def _finite(problem: ReducedProblem) -> Solution:
     model = problem.model
     assert isinstance(model, BellmanModel) and model.periods is not None
-    induction, start = induct(problem, for_every_date=True), _initial_state(model)
+    horizon, start = model.periods, _initial_state(model)
+    try:
+        solution = _by_induction(problem, horizon, start)
+    except NoClosedFormError:
+        if not is_regulator(problem, horizon):
+            raise
+        log = Derivation()
+        formulas, conditions, proved = by_costates(problem, horizon, start, problem.domain, log)
+        solution = Solution(
+            model=model, verb="path", formulas=formulas, conditions=tuple(conditions), proved=proved, steps=log.steps
+        )
+    log = Derivation(solution.steps)
+    lines = (equal(At(sp.Symbol(name), t), formula) for name, formula in solution.formulas.items())
+    log.add("Path", "The states and the choices at each date are therefore these.", *lines)
+    dates = Chain((sp.S.Zero, t, horizon - 1), ("<=", "<="))
+    note = say("The decisions are at the dates {}, and the states go on to date {}.", dates, horizon)
+    return replace(solution, steps=log.steps, notes=(note, *solution.notes))
+
+
+def _by_induction(problem: ReducedProblem, horizon: sp.Expr, start: Assignment) -> Solution:
+    induction = induct(problem, for_every_date=True)
     outside = problem.domain.without(problem.states).with_(*induction.conditions)
-    support, known = region_with(induction, model.periods)
+    support, known = region_with(induction, horizon)
     needed = _at_start((*problem.domain.relations, *support), start, outside)
     try:
         needed += _at_start(known, start, outside.with_(*needed))
     except IllPosedError:
         raise NoClosedFormError("from this initial state, constraints bind in a way that has no closed form") from None
-    log = Derivation(narrate(induction, {})[:-1])
-    domain, conditions = outside.with_(*needed), [*needed]
+    log, domain = Derivation(narrate(induction)), outside.with_(*needed)
     try:
         formulas, more, proved = _in_closed_form(induction, start, domain, log)
     except NoClosedFormError as error:
-        if not model.periods.is_Integer:
+        if not horizon.is_Integer:
             raise NoClosedFormError(f"solve() gives the policy, but {error}. Give periods a number.") from None
-        formulas, more, proved = _date_by_date(induct(problem), start, domain, log), [], True
-    log.add("Path", "Put the states into the policy.", *(equal(At(sp.Symbol(n), t), f) for n, f in formulas.items()))
-    dates = Chain((sp.S.Zero, t, model.periods - 1), ("<=", "<="))
+        formulas, more, proved = _date_by_date(induction, start, domain, log), [], True
     return Solution(
-        model=model,
+        model=problem.model,
         verb="path",
         formulas=formulas,
-        conditions=(*conditions, *conditions_on(induction, formulas), *more),
+        conditions=(*needed, *conditions_on(induction, formulas), *more),
         proved=is_proved(induction) and proved,
         steps=log.steps,
-        notes=(say("The decisions are at the dates {}, and the states go on to {}.", dates, model.periods), *notes_on(induction)),
+        notes=notes_on(induction),
     )
 
 
@@ -196,7 +214,7 @@ def _in_closed_form(
     """The paths, their conditions, and whether they are proved."""
     problem, horizon = induction.problem, induction.horizon
     policy = formulas_with(induction, horizon - t, with_value=False) if induction.closed else {}
-    if not policy or any(formula.has(*KINKS) for formula in policy.values()):
+    if not policy or induction.closed.riccati or any(formula.has(*KINKS) for formula in policy.values()):
         raise NoClosedFormError("it has no single formula for all dates")
     inside = domain.with_(*problem.domain.relations, t <= horizon - 1)
     laws = _laws(problem, policy, inside)
@@ -233,7 +251,7 @@ def _date_by_date(induction: Induction, start: Assignment, domain: Domain, log: 
             lines = (equal(At(sp.Symbol(name), date), value) for name, value in row.items())
             log.add(f"Date {date}", "Apply the policy of this date.", *lines)
         now = state | {u: policy.get(u.name, u) for u in problem.controls} | {t: sp.Integer(date)}
-        state = {x: tidy(_selected(law, now, domain), domain) for x, law in problem.motion.items()} if policy else {}
+        state = {x: neat(_selected(law, now, domain), domain) for x, law in problem.motion.items()} if policy else {}
     return {name: piecewise(column) for name, column in columns.items()}
 
 

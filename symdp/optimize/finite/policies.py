@@ -21,18 +21,17 @@ from symdp.algebra.zero import zero_test
 from symdp.errors import IllPosedError, InputError, NoClosedFormError
 from symdp.model.dates import by_name, t
 from symdp.model.derivation import Derivation, equal, say
-from symdp.model.domain import Domain, slack
+from symdp.model.domain import Domain, is_inequality, slack
 from symdp.model.functions import Expectation
 from symdp.model.problems import BellmanModel
 from symdp.model.reduced import ReducedProblem
 from symdp.model.solution import Solution
 from symdp.notation.writer import write
 from symdp.optimize.concavity import Conditions
-from symdp.optimize.endless import _over_stages as over_stages
 from symdp.optimize.finite.cases import in_each_case
 from symdp.optimize.finite.decision import best_choice
 from symdp.optimize.finite.feasibility import Value
-from symdp.optimize.finite.formulas import of_decision
+from symdp.optimize.finite.formulas import of_decision, together
 from symdp.optimize.finite.horizon import stage_solution
 from symdp.optimize.finite.induction import depends_on_date
 from symdp.optimize.finite.narration import narrate_decision
@@ -62,12 +61,19 @@ def improve(model: BellmanModel, policy: Policy) -> Solution:
 
 
 def _labelled(solution: Solution, verb: str, policy: Policy) -> Solution:
-    values = {r.lhs: r.rhs for r in solution.case if isinstance(r, sp.Eq)}
-    options = {"policy": {name: formula.xreplace(values) for name, formula in policy.items()}}
-    # A special case at a single value was solved with the policy as it was typed, so it stands only if that is the same.
-    cases = (_labelled(case, verb, policy) for case in solution.special_cases)
-    kept = tuple(case for case in cases if case.options["policy"] == dict(policy))
-    return replace(solution, verb=verb, options=options, special_cases=kept)
+    """The policy's own parameters become the problem's, through their conditions."""
+    model, names = solution.model, sp.Tuple(*policy.values()).free_symbols
+    new = {x for x in names - {t, *model.parameters} if not model.is_variable(x)}
+    own = (c for c in solution.conditions if c.has(*new) and not any(map(model.is_variable, c.free_symbols)))
+    # A case at a single value was solved with the policy as typed, so it stands only if the policy lacks that name.
+    cases = (case for case in solution.special_cases if not any(r.is_Equality and r.lhs in names for r in case.case))
+    return replace(
+        solution,
+        model=replace(model, domain=model.domain.with_(*own)),
+        verb=verb,
+        options={"policy": dict(policy)},
+        special_cases=tuple(_labelled(case, verb, policy) for case in cases),
+    )
 
 
 def _evaluation(problem: ReducedProblem, policy: Policy) -> Solution:
@@ -78,7 +84,8 @@ def _evaluation(problem: ReducedProblem, policy: Policy) -> Solution:
     log = Derivation()
     values = _values(following, log)
     states, domain = continuous_states(problem), following.domain
-    formulas = {"V": over_stages(values, problem)} | {x.name: tidy(f, domain, states) for x, f in following.outputs}
+    formulas = together([{"V": value} for value in values], problem)
+    formulas |= {x.name: tidy(f, domain, states) for x, f in following.outputs}
     real = [c for c in needs(values, domain) if not c.has(*problem.states)]
     return Solution(
         model=problem.model, verb="evaluate", formulas=formulas, conditions=(*real, *region), proved=True, steps=log.steps
@@ -97,7 +104,7 @@ def _improvement(problem: ReducedProblem, policy: Policy) -> Solution:
     for decision in decisions:
         narrate_decision(decision, sp.Function("W")(*problem.states), "Improvement", log, with_value=False)
     columns = [of_decision(decision, with_value=False) for decision in decisions]
-    formulas = {name: over_stages([column[name] for column in columns], problem) for name in columns[0]}
+    formulas = together(columns, problem)
     known = [r for decision in decisions for r in (*decision.value.support, *decision.value.known)]
     conditions = [r for r in known if not decide(at_least_zero(slack(r)), problem.domain)]
     improved = Solution(
@@ -148,7 +155,7 @@ def _following(problem: ReducedProblem, policy: Policy) -> tuple[ReducedProblem,
 def _on_states(relations: Region, states: tuple[sp.Symbol, ...]) -> Region:
     for relation in relations:
         if not relation.has(*states):
-            raise Fork(relation)
+            raise Fork(at_least_zero(slack(relation), strict=True) if is_inequality(relation) else relation)
     return relations
 
 

@@ -9,9 +9,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.utilities.iterables import strongly_connected_components
 
-from symdp.algebra.signs import is_positive, sign, splitter
+from symdp.algebra.signs import is_positive, splitter
 from symdp.algebra.solving import Assignment, isolate, solve_system
 from symdp.algebra.terms import factored, match_coefficients
 from symdp.algebra.tidy import size, tidy
@@ -22,7 +23,8 @@ from symdp.model.derivation import equal
 from symdp.model.domain import Domain
 from symdp.model.problems import SystemModel
 from symdp.notation.writer import write
-from symdp.optimize.finite.forms import neat
+from symdp.optimize.finite.forms import brief
+from symdp.optimize.finite.riccati import Riccati, solve_riccati
 from symdp.systems.closed_form import solve_equations
 
 _SHIFTS = (1, -1, 2, -2, 3, -3)
@@ -43,7 +45,8 @@ class Change:
 class Recurrence:
     """The solution of `laws`, with `start` at the date `first`. `counter` is a free name, for the index of sums.
 
-    `changes` has each unknown that was solved on its own, and `linear` the closed form of each new unknown.
+    `changes` has each unknown that was solved on its own, and `linear` the closed form of each new unknown. The
+    radicals of a Riccati equation would only slow the algebra, so its solution is a named function until `revealed`.
     """
 
     laws: Assignment
@@ -53,6 +56,7 @@ class Recurrence:
     counter: sp.Symbol
     changes: dict[sp.Symbol, Change] = field(default_factory=dict)
     linear: Assignment = field(default_factory=dict)
+    riccati: dict[sp.Symbol, Riccati] = field(default_factory=dict)
     conditions: list[sp.Basic] = field(default_factory=list)
     proved: bool = True
 
@@ -74,14 +78,24 @@ class Recurrence:
     def put(self, expression: sp.Expr, later: int = 0) -> sp.Expr:
         """An expression in the unknowns as one in t, with the unknowns taken `later` periods on."""
         changed = expression.xreplace({x: change.back for x, change in self.changes.items()})
-        if changed != expression:
-            changed = tidy(changed, self.known)
+        if any(power.base in self.linear and not power.exp.is_Integer for power in changed.atoms(sp.Pow)):
+            changed = brief(changed, self.known)
         return changed.xreplace({z: path.xreplace({t: t + later}) for z, path in self.linear.items()})
+
+    def revealed(self, expression: sp.Expr) -> sp.Expr:
+        for x, solution in self.riccati.items():
+            expression = solution.put(expression, sp.Function(x.name))
+        return expression
 
     def _solve_alone(self, x: sp.Symbol) -> None:
         law, start = self.laws[x], self.start[x]
         if not law.has(sp.Sum) and is_zero(self.put(law.xreplace({x: start})) - start, self.known):
             self.changes[x], self.linear[x] = Change(x, x, x, sp.S.Zero, start), start
+            return
+        alone = not law.has(t, *(y for y in self.laws if y != x))
+        if alone and (solution := solve_riccati(law, x, start, self.first, self.domain)) is not None:
+            self.riccati[x], self.linear[x] = solution, sp.Function(x.name)(t)
+            self.conditions += solution.conditions
             return
         change = next(self._changes(x), None)
         if change is None:
@@ -100,13 +114,13 @@ class Recurrence:
             offset, rest = self._telescoped(slope, shift)
             yield Change(x, x, x, slope, shift) if offset == 0 else Change(z, x - offset, z + offset, slope, rest)
         for forth, back in self._substitutions(x, z):
-            inside = self.known.with_(*[z > 0] * is_positive(forth, self.domain))
-            image = tidy(forth.xreplace({x: law.xreplace({x: back})}), inside)
-            parts = match_coefficients(image, [z], inside)
-            if not set(parts) <= {1, z}:
-                parts = match_coefficients(factored(image, inside), [z], inside)
-            if set(parts) <= {1, z}:
-                slope, shift = (tidy(parts.get(f, sp.S.Zero), inside) for f in (z, sp.S.One))
+            image = forth.xreplace({x: law})
+            if forth.is_rational_function(x) and law.is_rational_function(x):
+                parts, unit = match_coefficients(factored(image.xreplace({x: back})), [z], self.domain), z
+            else:
+                parts, unit = match_coefficients(image, [x], self.domain), forth
+            if set(parts) <= {1, unit}:
+                slope, shift = (brief(parts.get(f, sp.S.Zero), self.domain) for f in (unit, sp.S.One))
                 yield Change(z, forth, back, slope, shift)
 
     def _substitutions(self, x: sp.Symbol, z: sp.Symbol) -> Iterator[tuple[sp.Expr, sp.Expr]]:
@@ -122,7 +136,7 @@ class Recurrence:
         if law.is_rational_function(x) and not law.has(t, *(y for y in self.laws if y != x)):
             # A Riccati equation is linear in the reciprocal of the distance from a fixed point.
             points = isolate(law - x, x, self.domain.without([x])) or []
-            for point in sorted(points, key=lambda point: (sign(point, self.domain).side, size(point))):
+            for point in sorted(points, key=size):
                 point = tidy(point, self.domain)
                 yield 1 / (x - point), point + 1 / z
 
@@ -145,7 +159,7 @@ class Recurrence:
     def _first_order(self, slope: sp.Expr, shift: sp.Expr, origin: sp.Expr) -> sp.Expr | None:
         """The solution of z' = slope z + shift; None if the product of the slopes has no closed form."""
         if slope == 0:
-            path = shift.xreplace({t: t - 1})
+            path = brief(shift.xreplace({t: t - 1}), self.known)
             meets = is_zero(path.xreplace({t: self.first}) - origin, self.known)
             return path if meets else sp.Piecewise((origin, t < self.first + 1), (path, True))
         if (split := self._product(slope)) is None:
@@ -155,16 +169,16 @@ class Recurrence:
         closed, rest = self._summable(shift / later if scale != 1 else shift)
         if rest != 0 and scale != 1 and (special := self._particular(slope, shift, scale)) is not None:
             gap = (origin - special.xreplace({t: self.first})) / scale.xreplace({t: self.first})
-            return neat(special + gap * rate ** (t - self.first) * scale, self.known)
+            return brief(special + gap * rate ** (t - self.first) * scale, self.known)
         y = sp.Symbol(self.counter.name + "hat")
         start = {y: factored(origin / scale.xreplace({t: self.first})) if scale != 1 else origin}
         path = rate ** (t - self.first) * start[y] if closed == 0 else self._constant({y: rate * y + closed}, start)[y]
-        path = tidy(scale * path, self.known)
+        path = path if scale == 1 and (closed == 0 or path.has(sp.log)) else brief(scale * path, self.known)
         if rest == 0:
             return path
         j, low = self._index(rest), self.first
         summand = rate ** (t - 1 - j) * rest.xreplace({t: j})
-        if is_zero(path - scale * summand.xreplace({j: low - 1}), self.known):
+        if path != 0 and is_zero(path - scale * summand.xreplace({j: low - 1}), self.known):
             path, low = sp.S.Zero, low - 1
         return path + scale * sp.Sum(summand, (j, low, t - 1))
 
@@ -192,7 +206,7 @@ class Recurrence:
         """A constant and a function h with slope = constant * h(t + 1)/h(t)."""
         rate, varying = slope.as_independent(t, as_Add=False)
         powers = dict(factor.as_base_exp() for factor in sp.Mul.make_args(varying) if factor != 1)
-        if any(power.has(t) or base.has(sp.Sum, sp.Piecewise) for base, power in powers.items()):
+        if any(power.has(t) or base.has(sp.Sum, sp.Piecewise, AppliedUndef) for base, power in powers.items()):
             return None
         scale = sp.S.One
         while powers:
@@ -213,13 +227,14 @@ class Recurrence:
     def _summable(self, forcing: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         """The forcing as polynomials times exponentials, and a rest."""
         closed, rest = sp.S.Zero, sp.S.Zero
-        for term in sp.Add.make_args(forcing) if forcing.has(sp.log, sp.Sum) else (factored(forcing, self.known),):
-            parts = match_coefficients(term, [t], self.known) if not term.has(sp.Sum) else {}
+        for term in _separate(forcing, self.known):
+            opaque = term.has(sp.Sum) or any(x.args[0].is_Add and x.has(t) for x in term.atoms(sp.log))
+            parts = {} if opaque else match_coefficients(term, [t], self.known)
             if parts and all(is_mode(function) for function in parts):
                 closed += term
             else:
                 rest += term
-        return closed, neat(rest, self.known)
+        return closed, brief(rest, self.known)
 
     def _solve_together(self, block: list[sp.Symbol]) -> None:
         laws = {x: self.put(self.laws[x]) for x in block}
@@ -247,6 +262,18 @@ class Recurrence:
     def _refusal(self, block: list[sp.Symbol]) -> NoClosedFormError:
         lines = ", ".join(write(equal(dated(x, 1), self.laws[x])) for x in block)
         return NoClosedFormError(f"the recursion {lines} has no closed form")
+
+
+def _separate(forcing: sp.Expr, domain: Domain) -> list[sp.Expr]:
+    """Terms to sum one by one: those with different parameters, such as a mean and a variance, are kept apart."""
+    if forcing.has(sp.Sum) or any(call.has(t) for call in forcing.atoms(sp.log)):
+        return list(sp.Add.make_args(forcing))
+    marks = {call: sp.Dummy() for call in sp.ordered(forcing.atoms(sp.log))}
+    marked = forcing.xreplace(marks)
+    bound = sp.Tuple(t, *(power for power in marked.atoms(sp.Pow) if power.has(t) and not power.exp.is_positive))
+    parts = match_coefficients(marked, marked.free_symbols - bound.free_symbols, domain)
+    back = {mark: call for call, mark in marks.items()}
+    return [factored(c, domain) * function.xreplace(back) for function, c in parts.items()]
 
 
 def is_mode(function: sp.Expr) -> bool:

@@ -6,13 +6,13 @@ A region is a conjunction of inequalities. One that depends on the parameters al
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import permutations, product, zip_longest
 
 import sympy as sp
 
 from symdp.algebra.conditions import tidy_condition
-from symdp.algebra.signs import decide, sign
-from symdp.algebra.terms import factored
+from symdp.algebra.signs import decide, is_negative, is_positive, sign
+from symdp.algebra.terms import factored, match_coefficients
 from symdp.algebra.tidy import tidy
 from symdp.model.domain import Domain, implied_bounds, is_inequality, is_strict, slack
 from symdp.model.functions import Expectation, differentiate
@@ -46,6 +46,11 @@ def at_least_zero(gap: sp.Expr, strict: bool = False) -> sp.Basic:
     return (sp.Gt if strict else sp.Ge)(gap, 0, evaluate=False)
 
 
+def direction(expression: sp.Expr, domain: Domain) -> int:
+    """1 if the expression is proved positive, -1 if negative, else 0."""
+    return 1 if is_positive(expression, domain) else -1 if is_negative(expression, domain) else 0
+
+
 def moved(relation: sp.Basic, values: dict[sp.Symbol, sp.Expr]) -> sp.Basic:
     return relation.func(relation.lhs.xreplace(values), relation.rhs.xreplace(values), evaluate=False)
 
@@ -62,6 +67,10 @@ def simplified(relations: Iterable[sp.Basic], states: Symbols, domain: Domain) -
     kept: list[sp.Basic] = []
     for relation in relations:
         neat = sp.false if relation.has(sp.nan, sp.zoo, sp.I) else tidy_condition(relation, domain)
+        if neat.has(*states) and is_inequality(neat) and not is_strict(neat):
+            # A weak inequality that holds off the axes holds on them too, by continuity.
+            generic = tidy_condition(neat, domain.with_(*(sp.Ne(x, 0) for x in states if neat.has(x))))
+            neat = neat if generic.has(*states) else generic
         if neat is sp.false:
             return None
         parts = sp.ordered(sp.And.make_args(neat))
@@ -70,33 +79,36 @@ def simplified(relations: Iterable[sp.Basic], states: Symbols, domain: Domain) -
 
 
 def _threshold(relation: sp.Basic, states: Symbols, domain: Domain) -> sp.Basic:
-    """An inequality with a state alone on its left, if it is linear in one."""
+    """An inequality with a state alone on its left, if it is linear in a power of one."""
+    if isinstance(relation, sp.Ne) and (side := sign(slack(relation), domain).side):
+        relation = at_least_zero(side * slack(relation), strict=True)
     for state in states if is_inequality(relation) else ():
-        gap = slack(relation)
-        slope = differentiate(gap, state)
-        if not slope.has(*states) and len(sides := sign(slope, domain)) == 1 and sides.side:
-            level = tidy(-gap.xreplace({state: sp.S.Zero}) / slope, domain, states)
-            above, below = (sp.Gt, sp.Lt) if is_strict(relation) else (sp.Ge, sp.Le)
-            return (above if sides.side > 0 else below)(state, level, evaluate=False)
+        above, below = (sp.Gt, sp.Lt) if is_strict(relation) else (sp.Ge, sp.Le)
+        parts = match_coefficients(slack(relation), [state], domain)
+        rest = parts.pop(sp.S.One, sp.S.Zero)
+        for function, slope in parts.items() if len(parts) == 1 else ():
+            base, power = function.as_base_exp()
+            side = direction(slope * power, domain) if base == state and not slope.has(*states) else 0
+            if side and (power == 1 or (is_positive(state, domain) and is_positive(-rest / slope, domain))):
+                level = tidy((-rest / slope) ** (1 / power), domain, states)
+                return (above if side > 0 else below)(state, level, evaluate=False)
     return relation
 
 
-def projection(relations: Iterable[sp.Basic], variables: Symbols, domain: Domain) -> tuple[list[sp.Basic], bool]:
-    """Fourier-Motzkin elimination: what is necessary for the relations to have a solution, and whether it suffices."""
-    rows, exact = [(slack(r), is_strict(r)) for r in relations if is_inequality(r)], True
+def projection(relations: Iterable[sp.Basic], variables: Symbols, domain: Domain) -> list[sp.Basic]:
+    """Fourier-Motzkin elimination: what is necessary for the relations to have a solution."""
+    rows = [(slack(r), is_strict(r)) for r in relations if is_inequality(r)]
     for x in variables:
         kept, floors, ceilings = [], [], []
         for gap, strict in rows:
             slope = factored(differentiate(gap, x))
             if slope == 0:
                 kept.append((gap.xreplace({x: sp.S.One}), strict))
-            elif not slope.has(*variables) and len(sides := sign(slope, domain)) == 1:
-                scaled = gap.xreplace({x: sp.S.Zero}) / (sides.side * slope)
-                (floors if sides.side > 0 else ceilings).append((scaled, strict))
-            else:
-                exact = False
+            elif not slope.has(*variables) and (side := direction(slope, domain)):
+                scaled = gap.xreplace({x: sp.S.Zero}) / (side * slope)
+                (floors if side > 0 else ceilings).append((scaled, strict))
         rows = [*kept, *((low + high, a or b) for (low, a), (high, b) in product(floors, ceilings))]
-    return [at_least_zero(*row) for row in dict.fromkeys(rows)], exact
+    return [at_least_zero(*row) for row in dict.fromkeys(rows)]
 
 
 def cells(expression: sp.Expr, domain: Domain, walls: Region = ()) -> Iterator[tuple[sp.Expr, Region]]:
@@ -197,7 +209,29 @@ def _next_test(regions: list[Region], states: Symbols, domain: Domain) -> sp.Bas
             return open_question
     limits = [relation for relation in domain.relations if relation.has(*states)]
     for region in regions:
-        needed, _ = projection((*region, *limits), states, domain.without(states))
+        needed = projection((*region, *limits), states, domain.without(states))
         if found := _open(simplified(needed, states, domain.without(states)) or (), domain):
             return found[0]
     return regions[0][0]
+
+
+def in_order(leaves: list[Leaf], domain: Domain) -> list[Leaf]:
+    """Leaves that are intervals of one state, from left to right and with equal neighbours joined."""
+    sides = [relation for leaf in leaves for relation in leaf.region]
+    if len({relation.lhs for relation in sides}) != 1 or not all(is_inequality(r) and r.lhs.is_Symbol for r in sides):
+        return leaves
+    levels = list(dict.fromkeys(relation.rhs for relation in sides))
+    below = {(a, b): decide(at_least_zero(b - a), domain) for a, b in permutations(levels, 2)}
+    if not all(below[a, b] or below[b, a] for a, b in below):
+        return leaves
+
+    def ceiling(leaf: Leaf) -> tuple[int, Region]:
+        tops = [r for r in leaf.region if isinstance(r, sp.Le | sp.Lt)]
+        ranks = [(sum(bool(below.get((level, r.rhs))) for level in levels), (r,)) for r in tops]
+        return min(ranks, key=lambda rank: rank[0], default=(len(levels), ()))
+
+    ordered = sorted(leaves, key=lambda leaf: ceiling(leaf)[0])
+    ends = [leaf for leaf, after in zip_longest(ordered, ordered[1:]) if after is None or after.index != leaf.index]
+    tests = [ceiling(leaf)[1] for leaf in ends]
+    floors = [(), *((~test[0],) for test in tests[:-1])]
+    return [Leaf(leaf.index, test, (*floor, *test)) for leaf, test, floor in zip(ends, tests, floors, strict=True)]
