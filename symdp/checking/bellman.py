@@ -77,7 +77,7 @@ def compare(solution: Solution, draws: Iterator[Draw]) -> Evidence:
 
 def _quickest_first(draws: Iterator[Draw], discount: sp.Expr) -> Iterator[Draw]:
     """Patient problems need long horizons, so their draws wait."""
-    patient = []
+    patient: list[Draw] = []
     for draw in islice(draws, _LOOKS):
         if discount.free_symbols and len(patient) < _TRIES and (evaluate(discount, draw) or 0) > _PATIENT:
             patient.append(draw)

@@ -66,7 +66,7 @@ def _right_side(claim: Claim, known: State, economy: Economy) -> tuple[Real, Rea
             if None in state.values() or not claim.covers(tomorrow := claim.point(state | {t: known[t] + 1})):
                 return None
             reward, value = evaluate(problem.reward, here), evaluate(claim.formulas["V"], tomorrow)
-            if reward is None or value is None:
+            if reward is None or value is None or discount is None:
                 return None
             terms += [float(chance) * problem.model.sense * reward, float(chance) * discount * value]
     return mp.fsum(terms), mp.fsum(terms, absolute=True)

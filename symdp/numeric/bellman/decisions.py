@@ -157,7 +157,7 @@ def _coarseness(question: Question, order: int) -> float:
 def _value_tomorrow(question: Question, economy: Economy, coarser: Fitted | None) -> Fitted:
     if question.periods is not None:
         return finite_value(economy, question.grid, question.periods - 1, int(question.dates[0]) + 1)
-    return endless_value(economy, question.grid, coarser and coarser.carried_to(economy.situations))
+    return endless_value(economy, question.grid, coarser.carried_to(economy.situations) if coarser else None)
 
 
 def _estimate(question: Question, coarse: Optimum, fine: Optimum, misfit: float, method: str) -> Estimate:

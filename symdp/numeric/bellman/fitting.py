@@ -10,6 +10,7 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -61,7 +62,7 @@ class _Step:
         """Tomorrow's stocks, by outcome, situation and point."""
         return self.optimum.plan.stocks[1:].reshape(self.program.tree.branches, *self.sample.stocks.shape)
 
-    def by_outcome(self, rows: Array) -> Array:
+    def by_outcome(self, rows: Any) -> Any:
         return rows.reshape(-1, *self.sample.value.shape)
 
     def fitted(self) -> tuple[Form, float]:
@@ -178,9 +179,8 @@ def _apply(economy: Economy, later: Form | Ending, grid: Array, date: int, near:
     optimum = clear_of_edges(program, optimum) if isinstance(later, Form) else optimum
     slope = optimum.plan.costates[0]
     stake = (np.abs(slope) * spans(stocks)).sum(axis=-1) + 0.01 * np.abs(optimum.value)
-    stake = (
-        stake + 1e-3 * np.median(stake[optimum.solved]) + 1e-2 * optimum.plan.unit if optimum.solved.any() else stake
-    )
+    if optimum.plan.unit is not None and optimum.solved.any():  # A flat stretch must not count for everything.
+        stake += 1e-3 * np.median(stake[optimum.solved]) + 1e-2 * optimum.plan.unit
     sample = Sample(
         stocks=stocks.reshape(*shape, grid.shape[1]),
         value=np.where(optimum.solved, optimum.value, 0).reshape(shape),

@@ -114,12 +114,15 @@ def _integrals(sample: Sample, i: int, stocks: Symbols, coordinates: tuple[sp.Ex
         return terms
     for _ in range(4):
         relative = levels * np.exp(-power * logarithm)[..., None]
-        found = _regress(np.concatenate([relative, -logarithm[..., None]], axis=-1), known * 1.0)
+        found = _regress(np.concatenate([relative, -logarithm[..., None]], axis=-1), known.astype(float))
         power = power + found[:, -1:]
     symbols = tuple(_coefficient("weight", i, j) for j in range(1 + len(stocks)))
     wealth = symbols[0] + sp.Add(*(weight * x for weight, x in zip(symbols[1:], stocks, strict=True)))
     if (np.abs(power + 1) < 1e-3).all():
-        return [*terms, Form(sp.log(wealth), stocks, symbols, _regress(levels * np.abs(slope)[..., None], known * 1.0))]
+        return [
+            *terms,
+            Form(sp.log(wealth), stocks, symbols, _regress(levels * np.abs(slope)[..., None], known.astype(float))),
+        ]
     exponent = _coefficient("exponent", i)
     table = np.concatenate([found[:, :-1], 1 + 1 / power], axis=-1)
     return [*terms, Form(wealth**exponent, stocks, (*symbols, exponent), table)]

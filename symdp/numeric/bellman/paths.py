@@ -69,19 +69,26 @@ def finite_optima(economy: Economy, stocks: Array, seen: Array, periods: int, da
     stage = economy.stage
     for closed in (False, True) if stage.inherited.any() else (True,):
         ending = stated_ending(stage, economy.values, periods + int(np.max(date)), closed)
-        program, rough = Program(economy.tree(seen, periods, date), ending), None
-        if program.tree.branches == 1 and periods > 2 * _FIRST_HORIZON:
-            *_, (_, rough) = _lengthening(economy, ending, stocks, seen, date, periods)
-        if rough is None or len(rough.plan.controls) < periods:
-            rough = maximize(program, program.first_plan(stocks), ROUGH)
-        elif not rough.solved.all():
-            rough = better(rough, maximize(program, program.first_plan(stocks), ROUGH))
+        program = Program(economy.tree(seen, periods, date), ending)
+        rough = _rough_optimum(program, stocks, seen, date)
         if rough.solved.any():
             break
     coarse = refined(program, rough, COARSE)
     if has_rivals(economy, ending, rough, seen, date):
         coarse = best_of_restarts(program, coarse)
     return coarse, refined(program, coarse, FINE)
+
+
+def _rough_optimum(program: Program, stocks: Array, seen: Array, date: Any) -> Optimum:
+    """A long path is built up from shorter ones. Those may fail where it does not, as with an end too far to reach."""
+    tree = program.tree
+    if tree.branches > 1 or tree.periods <= 2 * _FIRST_HORIZON:
+        return maximize(program, program.first_plan(stocks), ROUGH)
+    *_, (longest, built) = _lengthening(tree.economy, program.ending, stocks, seen, date, tree.periods)
+    if longest.tree.periods == tree.periods and built.solved.all():
+        return built
+    direct = maximize(program, program.first_plan(stocks), ROUGH)
+    return better(built, direct) if longest.tree.periods == tree.periods else direct
 
 
 def estimate(economy: Economy, coarse: Optimum, fine: Optimum, dates: int, method: str) -> Estimate:
@@ -124,11 +131,12 @@ def _limit(economy: Economy, ending: Ending, stocks: Array, dates: int, date: An
     """Compare exact optima over successive horizons, for as long as that makes the error fall."""
     method = "the sequence problem solved from a grid of states, over ever longer horizons"
     seen, best = np.empty((len(stocks), 0)), None
-    for pair in _settling(economy, _lengthening(economy, ending, stocks, seen, date, _LONGEST_HORIZON, dates), dates):
-        optima = [refined(*run, barrier) for run, barrier in zip(pair, (COARSE, FINE), strict=True)]
-        if has_rivals(economy, ending, pair[1][1], seen, date):
-            optima = [best_of_restarts(run[0], optimum) for run, optimum in zip(pair, optima, strict=True)]
-        found = estimate(economy, *optima, dates, method)
+    runs = _lengthening(economy, ending, stocks, seen, date, _LONGEST_HORIZON, dates)
+    for short, long in _settling(economy, runs, dates):
+        coarse, fine = refined(*short, COARSE), refined(*long, FINE)
+        if has_rivals(economy, ending, long[1], seen, date):
+            coarse, fine = best_of_restarts(short[0], coarse), best_of_restarts(long[0], fine)
+        found = estimate(economy, coarse, fine, dates, method)
         if best is not None and not _change(found) < _change(best) / 2:
             break
         best = found

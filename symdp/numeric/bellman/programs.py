@@ -119,11 +119,10 @@ class Program:
         """For each of these nodes, the best of many scattered choices."""
         tree, here = self.tree, stocks[nodes, members]
         generator = np.random.default_rng(seed or 0)
-        shape = (_CANDIDATES * max(self.m, 1), 1, self.m)
+        shape = (_CANDIDATES * max(self.m, 1) * (1 if seed is None else 4), 1, self.m)
         sizes = np.concatenate([np.ones((len(here), 2)), np.abs(here), 10 * np.abs(here)], axis=1)
-        shares = generator.uniform(size=shape) * np.exp(
-            generator.choice([0, 0, 0, 2, 5], shape) * generator.normal(size=shape)
-        )
+        spreads = generator.choice([0, 0, 0, 2, 5] if seed is None else [0, 2, 2, 5], shape)
+        shares = generator.uniform(size=shape) * np.exp(spreads * generator.normal(size=shape))
         shares = np.where(generator.uniform(size=shape) < 0.8, shares, -shares)
         tries = shares * np.moveaxis(sizes[:, generator.integers(sizes.shape[1], size=(shape[0], self.m))], 0, 1)
 

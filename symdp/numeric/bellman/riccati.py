@@ -5,6 +5,7 @@ the gradient. The cost is linear in the number of nodes, and no date's scale aff
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,7 @@ class NewtonStep:
     costates: Array
     root: Array
     root_curvature: Array
-    is_convex: Array
+    is_convex: Any
 
 
 def riccati(tree: Tree, costs: Array, motion: Array) -> NewtonStep:

@@ -131,7 +131,8 @@ def stage_of(problem: ReducedProblem) -> Stage:
 def stated_ending(stage: Stage, values: Values, periods: int, closed: bool) -> Ending:
     """The end of a finite horizon: the model's terminal value, and what `given` says of the last date."""
     model = stage.problem.model
-    nonnegative, zero = [], []
+    nonnegative: list[sp.Expr] = []
+    zero: list[sp.Expr] = []
     for relation in model.given:
         dates = {at: number(at.args[1], values) for at in relation.atoms(At)}
         if set(dates.values()) == {periods} and all(at.args[0] in stage.stocks for at in dates):

@@ -49,6 +49,7 @@ class Economy:
         """Every history of `periods` draws, from each row of shocks seen at `date`."""
         count, branches = len(seen), len(self.outcomes)
         depth = np.repeat(np.arange(periods), branches ** np.arange(1, periods + 1))
+        outcome: Any
         if branches == 1:
             chance, outcome = np.ones((periods, count)), np.zeros((periods, count), dtype=int)
             weight = chance * self.discount ** depth[:, None]
