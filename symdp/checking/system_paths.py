@@ -175,8 +175,14 @@ def _windows(trial: _Trial, long: bool) -> Iterator[Window]:
         ends = (max(last, min(trial.end, trial.start + max(3, share * _PERIODS))) for share in shares)
         yield from (periods(int(trial.start), int(end)) for end in dict.fromkeys(ends))
         return
+    if not trial.dates:
+        first = last = first + 1  # Nothing ties the window to the first date, where formulas are often singular.
     for length in (last - first,) if last > first else (share * _DURATION for share in shares):
-        low = first if last > first or first == trial.start or long else max(trial.start, first - length)
+        low = (
+            first
+            if last > first or first == trial.start or long or not trial.dates
+            else max(trial.start, first - length)
+        )
         for count in (24, 48, 96) if last > first or long else (24, 48):
             yield chebyshev_points(low, first + length if low == first else first, count)
 

@@ -1,10 +1,10 @@
 """Values of formulas that hold sums, products and integrals, at many dates at once.
 
-Each accumulation adds an axis for its index. Integrals use Gauss-Legendre panels, twice over to measure the error. A
+Each accumulation adds an axis for its index. Integrals are computed twice over, to measure the error. A
 value that is not accurate, or an infinite sum that has not converged, is NaN.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ NODES, WEIGHTS = (np.polynomial.legendre.leggauss(12)[0] + 1) / 2, np.polynomial
 _KINDS = (sp.Sum, sp.Product, sp.Integral)
 _HORIZONS = (60, 600)
 _ACCURACY = 1e-11
+_SMALL = 1e-3
 
 
 def values_at(formulas: Sequence[sp.Expr], dates: Any) -> list[list[Real | None]]:
@@ -52,21 +53,16 @@ def _accumulated(total: sp.Expr, known: Arrays) -> Any:
     def heights(places: Any) -> Any:
         return _array(flow, wider | {index: places})
 
-    if ends[1] == sp.oo:
-        nodes, weights = (NODES, WEIGHTS) if isinstance(total, sp.Integral) else (np.zeros(1), np.ones(1))
-        for horizon in _HORIZONS:
-            terms = heights(low + np.add.outer(np.arange(horizon), nodes).ravel()) * np.tile(weights, horizon)
-            value = _converged(np.log(terms) if isinstance(total, sp.Product) else terms, 5 * len(nodes))
-            if np.isfinite(value).all():
-                break
-        return np.exp(value) if isinstance(total, sp.Product) else value
     if isinstance(total, sp.Integral):
-        estimates = []
-        for panels in (3, 6):
-            shares = np.add.outer(np.arange(panels), NODES).ravel() / panels
-            estimates.append(heights(low + (high - low) * shares) * (high - low) * np.tile(WEIGHTS, panels) / panels)
-        rough, fine = (terms.sum(axis=-1) for terms in estimates)
-        return np.where(abs(rough - fine) <= _ACCURACY * abs(estimates[1]).sum(axis=-1), fine, np.nan)
+        if ends[1] != sp.oo:
+            return _agreed(*(_integral(heights, low, high, density) for density in (12, 20)))
+        return _agreed(
+            *(_integral(heights, low, low + x, 8) + _tail(heights, low + x, NODES, WEIGHTS) for x in (1.5, 2))
+        )
+    if ends[1] == sp.oo and isinstance(total, sp.Product):
+        return np.exp(_tail(lambda places: np.log(heights(places)), low, [0.0], [1.0]))
+    if ends[1] == sp.oo:
+        return _tail(heights, low, [0.0], [1.0])
     # Karr's convention, which is SymPy's: a range that runs backward undoes the terms that it skips.
     count, first = high + 1 - low, np.minimum(low, high + 1)
     steps = np.arange(int(np.abs(count).max(initial=0)))
@@ -75,6 +71,27 @@ def _accumulated(total: sp.Expr, known: Arrays) -> Any:
     if isinstance(total, sp.Product):
         return np.where(inside, terms ** np.sign(count), 1).prod(axis=-1)
     return np.where(inside, terms * np.sign(count), 0).sum(axis=-1)
+
+
+def _integral(heights: Callable[[Any], Any], low: Any, high: Any, density: int) -> Any:
+    """The tanh-sinh rule, which a singular slope at an end does not slow down."""
+    steps = np.arange(-3.25 * density, 3.25 * density + 1) / density
+    shares = 1 / (1 + np.exp(-np.pi * np.sinh(steps)))
+    weights = np.pi * np.cosh(steps) * shares * shares[::-1] / density
+    return (heights(low + (high - low) * shares) * (high - low) * weights).sum(axis=-1)
+
+
+def _tail(heights: Callable[[Any], Any], low: Any, nodes: Any, weights: Any) -> Any:
+    """The total over unit steps from `low` on."""
+    for horizon in _HORIZONS:
+        terms = heights(low + np.add.outer(np.arange(horizon), nodes).ravel()) * np.tile(weights, horizon)
+        if np.isfinite(value := _converged(terms, 5 * len(nodes))).all():
+            break
+    return value
+
+
+def _agreed(rough: Any, fine: Any) -> Any:
+    return np.where(abs(rough - fine) <= _ACCURACY * (abs(fine) + _SMALL), fine, np.nan)
 
 
 def _converged(terms: Any, tail: int) -> Any:
