@@ -14,9 +14,9 @@ from symdp.model.domain import Domain, implied_bounds, is_inequality, is_strict,
 
 def needs(formulas: Iterable[sp.Expr], domain: Domain) -> list[sp.Basic]:
     """What the formulas need, beyond the domain, to be real and finite. Inner expressions come first."""
-    formulas = sp.Tuple(*formulas)
-    divisors = sp.ordered({p.base for p in formulas.atoms(sp.Pow) if p.exp.is_Integer and p.exp < 0})
-    return essential([*real_if(formulas, domain), *(sp.Ne(divisor, 0, evaluate=False) for divisor in divisors)], domain)
+    whole = sp.Tuple(*formulas)
+    divisors = sp.ordered({p.base for p in whole.atoms(sp.Pow) if p.exp.is_Integer and p.exp < 0})
+    return essential([*real_if(whole, domain), *(sp.Ne(divisor, 0, evaluate=False) for divisor in divisors)], domain)
 
 
 def real_if(formulas: sp.Basic, domain: Domain) -> list[sp.Basic]:
@@ -36,6 +36,9 @@ def essential(conditions: Iterable[sp.Basic], domain: Domain) -> list[sp.Basic]:
         if neat is sp.false:
             return [sp.false]
         kept += [part for part in sp.ordered(sp.And.make_args(neat)) if part is not sp.true]
+    for weak in [c for c in kept if is_inequality(c) and not is_strict(c)]:
+        if edges := [c for c in kept if isinstance(c, sp.Ne) and slack(c) in (slack(weak), -slack(weak))]:
+            kept = [weak.strict if c == weak else c for c in kept if c not in edges]
     for condition in reversed(kept[:-1]):
         others = [other for other in kept if other != condition]
         # A later condition may make sense only given this one, as x^a < 1 does given x > 0.

@@ -91,10 +91,9 @@ class Splitter:
                 lead, piece = self._from_one(*piece.args) if len(piece.args) == 2 else (sp.S.One, piece)
                 pieces.append((self.factors(lead), power))
             pieces.append((self._irreducible(piece) if piece.is_Add else self.factors(piece), power))
-        sign = math.prod(piece[0] for piece, power in pieces if power % 2)
-        positive, unsigned = (
-            _merged(*({b: n * power for b, n in p[i].items()} for p, power in pieces)) for i in (1, 2)
-        )
+        sign = math.prod(own for (own, _, _), power in pieces if power % 2)
+        positive = _merged(*({base: n * power for base, n in group.items()} for (_, group, _), power in pieces))
+        unsigned = _merged(*({base: n * power for base, n in group.items()} for (_, _, group), power in pieces))
         return sign, positive, unsigned
 
     def _from_one(self, first: sp.Expr, second: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
@@ -109,7 +108,9 @@ class Splitter:
             below = sum(
                 self._side(n) < 0 or (not self._side(n) and n.could_extract_minus_sign()) / 4 for n in powers.values()
             )
-            options.append(((self._side(1 + ratio) < 0, below), sp.default_sort_key(ratio), lead, 1 + ratio))
+            options.append(
+                ((sign < 0 and self._side(1 + ratio) < 0, below), sp.default_sort_key(ratio), lead, 1 + ratio)
+            )
         return min(options, key=lambda option: option[:2])[2:]
 
     def _irreducible(self, expression: sp.Expr) -> tuple[int, Powers, Powers]:

@@ -17,7 +17,8 @@ from sympy.polys.rings import PolyElement
 from symdp.algebra.fractions import coefficients_in, factor_polynomial
 from symdp.model.domain import Interval
 
-_MOST_CHARTS = 40
+_MOST_CHARTS = 20
+_MOST_TERMS = 250
 _POSITIVE, _NONNEGATIVE = Interval(sp.S.Zero), Interval(sp.S.Zero, low_closed=True)
 
 
@@ -106,14 +107,14 @@ def _charts(polynomial: PolyElement, box: Box, facts: tuple[Fact, ...]) -> Itera
                 far = _ends(region[index], target)[slope.side > 0]
                 if far and far[2] and near[2]:
                     far = None
-                top, bottom, interval = _chart(
-                    *((near, far) if slope.side > 0 else (far, near)), target.ring.gens[index]
-                )
+                low, high = (near, far) if slope.side > 0 else (far, near)
+                top, bottom, interval = _chart(low, high, target.ring.gens[index])
                 others = [Fact(_put(f.polynomial, index, top, bottom), f.strict) for f in remaining if f is not fact]
                 if far and not (room := slope.side * (far[0] * near[1] - near[0] * far[1])).is_ground:
                     others.append(Fact(room, strict=True))
                 image, narrowed = _put(target, index, top, bottom), (*region[:index], interval, *region[index + 1 :])
-                queue.append((image, narrowed, tuple(others)))
+                if len(image) <= _MOST_TERMS // 5:
+                    queue.append((image, narrowed, tuple(others)))
                 yield image, narrowed
 
 
@@ -145,7 +146,7 @@ def _put(polynomial: PolyElement, index: int, top: PolyElement, bottom: PolyElem
 
 def _on_box(polynomial: PolyElement, box: Box) -> Sign:
     sign = _by_terms(polynomial, box)
-    if len(sign) == 1:
+    if len(sign) == 1 or len(polynomial) > _MOST_TERMS:
         return sign
     for index, interval in enumerate(box):
         low, high = _ends(interval, polynomial)
@@ -157,7 +158,7 @@ def _on_box(polynomial: PolyElement, box: Box) -> Sign:
             corner, high = _on_box(_put(polynomial, index, *high[:2]), box), (*high[:2], False)
         top, bottom, positive = _chart(low, high, p)
         return corner | _on_box(_put(polynomial, index, top, bottom), (*box[:index], positive, *box[index + 1 :]))
-    return sign if sign != Sign.UNKNOWN else _by_factors(polynomial, box)
+    return sign if sign != Sign.UNKNOWN or len(polynomial) > _MOST_TERMS // 5 else _by_factors(polynomial, box)
 
 
 def _by_terms(polynomial: PolyElement, box: Box) -> Sign:

@@ -87,7 +87,9 @@ def _next_elimination(
     chosen, domain = model.choices, model.domain
     # Among the choices, one that enters linearly goes first: consumption rather than hours.
     linear = {x for x in unknowns for gap in gaps.values() if gap.has(x) and not differentiate(gap, x).has(x)}
-    for unknown in sorted(reversed(unknowns), key=lambda x: (x in kept, x in chosen, x in chosen and x not in linear)):
+    for unknown in sorted(
+        unknowns, key=lambda x: (x in kept, x in chosen, x in chosen and x not in linear, -unknowns.index(x))
+    ):
         holding = [relation for relation, gap in gaps.items() if gap.has(unknown)]
         slopes = {relation: differentiate(gaps[relation], unknown) for relation in holding}
         holding.sort(key=lambda r: (slopes[r].has(unknown), r.lhs != unknown, sum(gaps[r].has(x) for x in unknowns)))

@@ -211,6 +211,10 @@ def _is_plain_bound(relation: sp.Basic) -> bool:
 
 
 def _by_algebra(expression: sp.Expr, domain: Domain) -> Sign:
+    if len(expression.args) == 2 and any(not power.exp.is_number for power in expression.atoms(sp.Pow, sp.exp)):
+        compared = _by_comparison(expression, domain)
+        if len(compared) == 1 or len(expression.free_symbols) > 3 and expression.has(sp.exp):
+            return compared
     facts = [(slack(relation), is_strict(relation)) for relation in _facts(expression, domain)]
     if expression.has(sp.log):
         facts += [(logs, strict) for gap, strict in facts if (logs := _in_logs(gap, domain)) is not None]

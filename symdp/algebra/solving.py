@@ -349,7 +349,7 @@ def _polynomial(parts: Terms, unknown: sp.Symbol, domain: Domain, rewrites: int)
     step = sp.gcd_list([ratio - min(ratios) for ratio in ratios])
     coefficients = {int((ratio - min(ratios)) / step): c for ratio, c in ratios.items()}
     if max(coefficients) == 2:
-        values = _quadratic(*(coefficients.get(n, sp.S.Zero) for n in (2, 1, 0)), domain)
+        values = _quadratic(coefficients[2], coefficients.get(1, sp.S.Zero), coefficients[0], domain)
     elif max(coefficients) <= _HIGHEST_DEGREE and all(c.is_Rational for c in coefficients.values()):
         values = sp.Poly({(n,): c for n, c in coefficients.items()}, sp.Symbol("x")).real_roots(radicals=False)
     else:

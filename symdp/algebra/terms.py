@@ -37,6 +37,7 @@ def factored(expression: sp.Expr, domain: Domain | None = None) -> sp.Expr:
     return quotient(sp.S(expression), splitter(domain) if domain is not None else None)
 
 
+@lru_cache(maxsize=2000)
 def rationalized(expression: sp.Expr) -> sp.Expr | None:
     """The expression as (a + b sqrt(d))/c, if it has a single square root and that is in a denominator's sum."""
     radicands = {power.base for power in expression.atoms(sp.Pow) if power.exp.is_Rational and power.exp.q == 2}
@@ -55,7 +56,7 @@ def rationalized(expression: sp.Expr) -> sp.Expr | None:
         if not node.has(root) or node == root:
             return (sp.S.Zero, sp.S.One) if node == root else (node, sp.S.Zero)
         if node.is_Add:
-            return tuple(factored(sp.Add(*column)) for column in zip(*map(pair, node.args), strict=True))  # type: ignore[return-value]
+            return tuple(factored(sp.Add(*column)) for column in zip(*map(pair, node.args), strict=True))
         if node.is_Mul:
             return reduce(product, map(pair, node.args))
         if not (node.is_Pow and node.exp.is_Integer):
@@ -185,15 +186,20 @@ def as_product(
 
 def _content(expression: sp.Expr, variables: frozenset[sp.Symbol], domain: Domain) -> tuple[sp.Expr, Monomial]:
     """Take out the common powers of a sum, and scale what is left so that proportional sums look the same."""
-    parts = terms(expression, variables, domain)
+    found = terms(expression, variables, domain)
+    parts = {
+        monomial: found[monomial] for monomial in sorted(found, key=lambda m: sp.default_sort_key(as_expression(m)))
+    }
     if len(parts) <= 1:
         return next(((c, m) for m, c in parts.items()), (sp.S.Zero, ONE))
     common = ONE
     for base in sp.ordered({base for monomial in parts for base, _ in monomial}):
         powers = [dict(monomial).get(base, sp.S.Zero) for monomial in parts]
-        gaps = [factored(power - powers[0]) for power in powers]
-        if all(gap.is_Rational for gap in gaps):
-            common = times(common, frozenset({(base, powers[0] + min(gaps))}))
+        lowest = powers[0]
+        for power in powers[1:]:
+            gap = factored(power - lowest)
+            lowest = power if (sign(gap, domain).side or (-1 if gap.could_extract_minus_sign() else 1)) < 0 else lowest
+        common = times(common, frozenset({(base, lowest)}))
     rest = {as_expression(times(monomial, common, -sp.S.One)): c for monomial, c in parts.items()}
     lead = rest[max(rest, key=sp.default_sort_key)]
     scaled = sp.Add(

@@ -48,8 +48,17 @@ def size(expression: sp.Basic) -> float:
     own = 0.0 if expression.is_Mul else 0.5 * len(expression.args) if expression.is_Add else 1.0
     if expression.is_Add:  # 1 - x^a reads better than x^(-a) - 1.
         powers = (x for term in expression.args for x in sp.Mul.make_args(term) if x.is_Pow and not x.exp.is_number)
-        own += 5 * any(power.exp.could_extract_minus_sign() and not power.exp.is_Add for power in powers)
+        own += 5 * any(_looks_negative(power.exp) for power in powers)
     return own + sum(map(size, expression.args))
+
+
+def _looks_negative(exponent: sp.Expr) -> bool:
+    """As -1/sigma and 1/(gamma - 1) do."""
+    sums = (base for base, _ in (x.as_base_exp() for x in sp.Mul.make_args(exponent)) if base.is_Add)
+    return (
+        not exponent.is_Add
+        and (bool(exponent.as_coeff_Mul()[0] < 0) + sum(bool(x.as_coeff_Add()[0] < 0) for x in sums)) % 2 == 1
+    )
 
 
 @lru_cache(maxsize=20_000)
@@ -66,7 +75,7 @@ def _tidy(expression: sp.Expr, domain: Domain, variables: frozenset[sp.Symbol]) 
         return _shortest(inner, domain)
     parts = match_coefficients(inner, variables, domain)
     collected = _collected(parts, domain, variables)
-    if len(parts) == 1 and size(collected) <= size(inner):
+    if len(parts) == 1 and size(collected) <= size(inner) and not any(f.has(sp.Add) and depth(f) > 1 for f in parts):
         return collected
     # Collected by the variables is the usual form, so another must be clearly shorter to win.
     others = [] if size(collected) < _LARGE else list(_regrouped(parts, domain, variables))
@@ -195,7 +204,7 @@ def _by_powers(expression: sp.Expr, domain: Domain) -> sp.Expr:
     factors = [sp.S(side)]
     for base, power in (positive | unsigned).items():
         if base.is_Add:
-            base = sp.Add(*(_product([term], domain) for term in base.args))
+            base = sp.Add(*(_product([_within(term, domain, frozenset())], domain) for term in base.args))
         factors.append(base ** _shortest(power, domain))
     return _product(factors, domain)
 
@@ -208,7 +217,7 @@ def _grouped(form: NormalForm, polynomial: sp.polys.rings.PolyElement, domain: D
     shared = sorted(
         range(len(form.generators)), key=lambda i: -sum(bool(m[i]) for m in polynomial) * size(form.generators[i])
     )
-    for index in [i for i in shared if sum(bool(m[i]) for m in polynomial) > 1][: 3 if len(polynomial) < 9 else 1]:
+    for index in [i for i in shared if sum(bool(m[i]) for m in polynomial) > 1][: 2 if len(polynomial) < 7 else 1]:
         terms = []
         for power, coefficient in coefficients_in(polynomial, index).items():
             number, factors = Fraction.of(coefficient).factored()
@@ -267,7 +276,8 @@ def _times(coefficient: sp.Expr, function: sp.Expr) -> sp.Expr:
 
 def _product(factors: list[sp.Expr], domain: Domain) -> sp.Expr:
     """Multiply, with one power for each base and each sum turned the way a textbook has it."""
-    number, exponents = sp.S.One, {}
+    number = sp.S.One
+    exponents: dict[sp.Expr, list[sp.Expr]] = {}
     for factor in (part for item in factors for part in sp.Mul.make_args(item)):
         if factor.is_Rational:
             number *= factor
@@ -276,7 +286,7 @@ def _product(factors: list[sp.Expr], domain: Domain) -> sp.Expr:
         if base.is_Add and power.is_Integer and _reads_better_negated(base, domain):
             base, number = -base, number * (-1) ** power
         exponents.setdefault(base, []).append(power)
-    powers = {b: parts[0] if len(parts) == 1 else _shortest(sp.Add(*parts), domain) for b, parts in exponents.items()}
+    powers = {b: _shortest(sp.Add(*parts), domain) for b, parts in exponents.items()}
     for first, second in combinations([b for b, n in powers.items() if b.is_Add and len(b.args) == 2], 2):
         if powers.get(first, 0) == powers.get(second) and not (first + second).is_Add + (first - second).is_Add:
             powers[sp.expand_mul(first * second)] = powers.pop(first)  # (1 - x) (1 + x) is 1 - x^2.
@@ -303,7 +313,7 @@ def _shared_exponents(powers: dict[sp.Expr, sp.Expr], domain: Domain) -> sp.Expr
 
 @lru_cache(maxsize=20_000)
 def _reads_better_negated(total: sp.Expr, domain: Domain) -> bool:
-    if not total.has(sp.log) and (side := sign(total, domain).side):
+    if not total.has(sp.log) and size(total) < 2 * _LARGE and (side := sign(total, domain).side):
         return side < 0
     constant = total.as_coeff_Add()[0]
     if constant and len(total.args) == 2:

@@ -7,8 +7,8 @@ from typing import Literal
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symdp.algebra.normal_form import NormalForm
-from symdp.algebra.signs import decide, probes, splitter
+from symdp.algebra.normal_form import NormalForm, depth
+from symdp.algebra.signs import Sign, decide, probes, sign, splitter
 from symdp.model.domain import Domain, implied_bounds, is_inequality
 from symdp.model.evaluation import Point, evaluate_complex, holds
 from symdp.model.functions import Expectation
@@ -67,7 +67,9 @@ def _vanishes(expression: sp.Expr, domain: Domain) -> bool:
         return _vanishes_by_cases(expression, next(sp.ordered(kinks)), domain)
     try:
         form = NormalForm([expression], splitter(domain), waves=True)
-        return not form.fraction(expression).numerator
+        return not form.fraction(expression).numerator or (
+            not depth(expression) and sign(expression, domain) == Sign.ZERO
+        )
     except ZeroDivisionError:
         return False
 

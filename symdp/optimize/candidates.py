@@ -42,7 +42,7 @@ class Rejected(Exception):
 class Candidate:
     """A root of a match, with what its tests have required so far.
 
-    `conditions` and `region` record each relation with the test that asked for it. `gaps` says what could not be proved.
+    `conditions` and `region` record each relation with the test that asked for it. `gaps` lists what is not proved.
     """
 
     match: Match
@@ -191,8 +191,10 @@ def _check_concavity(candidate: Candidate) -> None:
         "its first-order condition does not give a " + ("maximum" if candidate.problem.model.sense > 0 else "minimum")
     )
     for stage, optimum in candidate.stages:
-        optimum = map_expressions(optimum, lambda e, today=stage.today: e.xreplace(today), skip=("source",))  # type: ignore[misc]
-        inside = where_defined(optimum.objective, candidate.match.guess.constraints, candidate.domain)
+        optimum = stage.specialised(optimum)
+        inside = where_defined(
+            optimum.objective, stage.specialised(candidate.match.guess.constraints), candidate.domain
+        )
         found = second_order(optimum, inside)
         if found is not None and not candidate.require("concavity", found, wrong):
             continue

@@ -4,8 +4,10 @@ Sums of concave functions are concave; so are the logarithm of one and a product
 most one. Where no rule applies, the Hessian's principal minors decide.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import combinations
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -14,10 +16,12 @@ from symdp.algebra.signs import decide, is_nonnegative, sign
 from symdp.algebra.terms import factored, match_coefficients
 from symdp.model.domain import Domain
 from symdp.model.functions import Expectation, differentiate
+from symdp.timing import attempt
 
-Conditions = list[sp.Basic] | None
+Conditions: TypeAlias = list[sp.Basic] | None
 
 _LARGEST_HESSIAN = 6
+_SECONDS_FOR_A_METHOD = 1.0
 
 
 def concave_if(expression: sp.Expr, variables: Sequence[sp.Symbol], domain: Domain) -> Conditions:
@@ -29,11 +33,15 @@ def concave_if(expression: sp.Expr, variables: Sequence[sp.Symbol], domain: Doma
     )
     fallback = None
     for option in options:
-        found = _open(option(), variables, domain)
+        found = attempt(_SECONDS_FOR_A_METHOD, partial(_settled, option, variables, domain))
         if found == []:
             return found
         fallback = fallback or found
     return fallback
+
+
+def _settled(method: Callable[[], Conditions], variables: Sequence[sp.Symbol], domain: Domain) -> Conditions:
+    return _open(method(), variables, domain)
 
 
 def is_affine(expression: sp.Expr, variables: Sequence[sp.Symbol]) -> bool:

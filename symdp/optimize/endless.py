@@ -65,7 +65,7 @@ def _stationary(problem: ReducedProblem) -> ReducedProblem:
 
 
 def _with_chains(problem: ReducedProblem) -> ReducedProblem:
-    """A shock with finitely many values that is seen today is a chain with equal rows, so each value gets coefficients."""
+    """A finite shock that is seen today is a chain with equal rows, so each of its values gets coefficients."""
     shocks = tuple(
         Shock(shock.symbol, Markov(law.values, (law.probabilities,) * len(law.values)))
         if isinstance(law := shock.law, Finite) and shock.symbol in problem.states
@@ -181,7 +181,7 @@ def over_stages(column: list[sp.Expr], problem: ReducedProblem) -> sp.Expr:
 def _corners(search: Search, stated: Domain) -> list[Solution]:
     """The proved solutions that take over where a condition of the main one fails."""
     main = search.best()
-    cases = []
+    cases: list[Solution] = []
     for candidate in search.accepted:
         if (
             candidate.argument
@@ -204,7 +204,7 @@ def _degenerate(solution: Solution) -> list[Solution]:
     for condition in solution.conditions:
         if isinstance(condition, sp.Ne) and condition.lhs in solution.model.parameters:
             try:
-                special = _solve(substitute_model(solution.model, {condition.lhs: condition.rhs}), (), False)  # type: ignore[arg-type]
+                special = _solve(substitute_model(solution.model, {condition.lhs: condition.rhs}), (), False)
             except SymdpError:
                 continue  # The problem itself is undefined there, or has no closed form.
             cases.append(replace(special, case=(sp.Eq(*condition.args),)))

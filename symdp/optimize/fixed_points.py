@@ -109,7 +109,7 @@ def _matched(
 
 
 def _inner_coefficients(guess: Guess, optima: tuple[Optimum, ...], domain: Domain) -> Assignment:
-    """Unknowns inside an index, such as d in W = k + d: every sum under a logarithm or power must be a multiple of W."""
+    """Unknowns inside an index, as d in W = k + d: every sum under a logarithm or power is a multiple of W."""
     unknowns = [u for u in guess.unknowns if sp.Tuple(*guess.index.values()).has(u)]
     if not unknowns:
         return {}

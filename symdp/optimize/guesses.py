@@ -132,7 +132,7 @@ def from_functions(
             varies = function == 1 or (
                 by_stage and (degree(function, problem.states) != 2 or _curvature_varies(problem))
             )
-            coefficients = tuple(sp.Symbol(f"{name}{i + 1 if varies else ''}") for i in range(count))  # type: ignore[assignment]
+            coefficients = tuple(sp.Symbol(f"{name}{i + 1 if varies else ''}") for i in range(count))
         scaled, positive = rising(function, problem, guess.domain) if curved else (function, False)
         positive = positive or (problem.model.sense > 0 and function in map(sp.log, guess.index))
         terms.append(Term(scaled, coefficients, positive))

@@ -126,7 +126,7 @@ def _one_at_a_time(objective: sp.Expr, policy: Assignment, domain: Domain) -> Co
 
 
 def is_global_optimum(optimum: Optimum, domain: Domain) -> bool:
-    """Whether the point is proved to be the optimum, on the whole domain, of the problem without its slack constraints."""
+    """Whether, on the whole domain, the point is proved optimal in the problem less its slack constraints."""
     outside = domain.without(optimum.policy)
     bounds = implied_bounds(optimum.objective, domain.integers)
     return (

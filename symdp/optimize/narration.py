@@ -183,7 +183,7 @@ def _certainty_equivalence(candidate: Candidate, log: Derivation) -> None:
     variables, shocks = (*continuous_states(problem), *problem.controls), next_shocks(problem)
     additive = shocks and all(degree(problem.motion[x], (*variables, *shocks)) <= 1 for x in continuous_states(problem))
     if additive and degree(problem.reward, variables) == 2 and not candidate.optima[0].active:
-        words = "The policy depends on the shocks only through their means. Their variance changes only the constant in the value."
+        words = "The policy depends on the shocks only through their means. Their variance only shifts the value."
         log.add("Certainty equivalence", words)
 
 
@@ -218,7 +218,7 @@ def _checks(candidate: Candidate, original: ReducedProblem, log: Derivation) -> 
         log.add("Transversality", words, *decay)
     if wealth := ponzi_wealth(original):
         ending, needed = proviso("no Ponzi scheme")
-        words = f"No inequality limits {{}}, so its present value is required to tend to zero. Under this policy it does{ending}"
+        words = f"No inequality limits {{}}, so its present value must tend to zero. Here it does{ending}"
         log.add("No Ponzi scheme", Sentence(words, (wealth.stock, *needed)))
     if candidate.argument:
         log.add("Optimality", candidate.argument)

@@ -99,8 +99,13 @@ def operator_is_known(match: Match, domain: Domain) -> Domain | None:
     family = domain.with_(
         *(problem.model.sense * slope > 0 if not match.guess.signs else slope > 0 for slope in slopes)
     )
-    inside = (where_defined(optimum.objective, match.guess.constraints, family) for optimum in match.optima)
-    return family if all(map(is_global_optimum, match.optima, inside)) else None
+    for stage, optimum in zip(stages(problem), match.optima, strict=True):
+        today = stage.specialised(optimum)
+        if not is_global_optimum(
+            today, where_defined(today.objective, stage.specialised(match.guess.constraints), family)
+        ):
+            return None
+    return family
 
 
 def _iteration_converges(candidate: Candidate, domain: Domain) -> bool:
@@ -168,7 +173,11 @@ def _is_concave(candidate: Candidate, domain: Domain) -> bool:
             if sides not in ({1}, {-1}):
                 return False
             parts.append(sides.pop() * problem.motion[stock])
-    return all(concave_if(part, variables, inside) == [] for part in parts)
+    return all(
+        concave_if(stage.specialised(x), variables, stage.specialised(inside)) == []
+        for stage in stages(problem)
+        for x in parts
+    )
 
 
 def _ends_well(candidate: Candidate, original: ReducedProblem, domain: Domain) -> bool:

@@ -12,7 +12,7 @@ from symdp.algebra.solving import Assignment
 from symdp.algebra.tidy import tidy
 from symdp.algebra.zero import is_zero
 from symdp.model.dates import dated, shift
-from symdp.model.derivation import Derivation, equal
+from symdp.model.derivation import Chain, Derivation, equal
 from symdp.model.domain import Domain, implied_bounds
 from symdp.model.functions import Expectation, differentiate
 from symdp.model.reduced import ReducedProblem
@@ -33,7 +33,9 @@ def euler_route(
     log.add("Coefficients of the policy", f"{words} What follows finds its value and proves it optimal.", *found)
 
 
-def _euler_lines(problem: ReducedProblem, forms: Mapping[str, sp.Expr], fitted: Assignment, domain: Domain) -> list:
+def _euler_lines(
+    problem: ReducedProblem, forms: Mapping[str, sp.Expr], fitted: Assignment, domain: Domain
+) -> list[Chain]:
     stocks, model = endogenous_states(problem), problem.model
     if len(stocks) != 1 or len(problem.controls) != 1 or len(stages(problem)) > 1 or not stages(problem)[0].is_discrete:
         return []
@@ -46,11 +48,10 @@ def _euler_lines(problem: ReducedProblem, forms: Mapping[str, sp.Expr], fitted: 
         return []
     cost = -differentiate(direct.reward, choice)
     gain = differentiate(direct.reward, stock)
-    tomorrow = {state: law.xreplace(policy) for state, law in direct.motion.items()}
     inside = domain.with_(*implied_bounds(direct.reward.xreplace(policy)))
     left = tidy(cost.xreplace(policy), inside, direct.states)
     right = direct.discount * stages(direct)[0].advance([gain.xreplace(policy)], inside, policy)
-    if not tomorrow or not is_zero((left - right).xreplace(fitted), domain):
+    if not is_zero((left - right).xreplace(fitted), domain):
         return []
     ahead = shift(gain, model.variables)
     euler = equal(cost, direct.discount * (Expectation(ahead) if model.shocks else ahead))

@@ -76,7 +76,7 @@ def refuse(search: Search, guessed: bool) -> SymdpError:
 
 
 def _diverges(match: Match, search: Search) -> bool:
-    """Whether value iteration stays in the guess's family for ever, while the family holds no admissible fixed point."""
+    """Whether value iteration stays in the guess's family for ever, and the family has no admissible fixed point."""
     guess = match.guess
     rejections = [why for other, _, why in search.rejected if other is match]
     if (

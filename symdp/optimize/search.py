@@ -24,8 +24,9 @@ from symdp.optimize.optimality import why_optimal
 from symdp.timing import attempt
 
 _SECONDS_FOR_A_GUESS = 2.5
+_SECONDS_FOR_A_ROOT = 6.0
 _SECONDS_WITHOUT_A_MATCH = 2.0
-_SECONDS_FOR_A_SPECIAL_CASE = 0.7
+_SECONDS_FOR_SPECIAL_CASES = 1.0
 _CORNER_TESTS = ("feasibility", "multiplier")
 
 
@@ -41,6 +42,7 @@ class Search:
     wasted: float = 0.0  # processor seconds spent on guesses that did not match
 
     def run(self, guesses: Iterable[Guess]) -> "Search":
+        deadline = None
         for guess in guesses:
             for active in active_sets(self.problem.constraints, self.problem.controls):
                 if self.wasted > _SECONDS_WITHOUT_A_MATCH:
@@ -48,8 +50,10 @@ class Search:
                 work = partial(self._try, guess, tuple(constraint.source for constraint in active))
                 if not self.regimes():
                     work()
-                elif not attempt(_SECONDS_FOR_A_SPECIAL_CASE, work):
-                    return self
+                else:  # There is an answer already, and a corner would add only a special case.
+                    deadline = deadline or time.process_time() + _SECONDS_FOR_SPECIAL_CASES
+                    if not attempt(deadline - time.process_time(), work):
+                        return self
                 if self._is_settled():
                     return self
             if any(candidate.argument or not candidate.region for candidate in self.accepted):
@@ -69,15 +73,24 @@ class Search:
         self.matches += matches
         for match in matches:
             for root in match.roots:
-                try:
-                    candidate = examine(match, root, self.problem)
-                except Rejected as rejection:
-                    self.rejected.append((match, root, rejection))
-                    continue
-                candidate.argument = None if candidate.gaps else why_optimal(candidate, self.problem)
-                if not candidate.gaps and not candidate.argument:
-                    candidate.gaps.append(say("that no plan whose discounted value fails to vanish does better"))
-                self.accepted.append(candidate)
+                if not attempt(_SECONDS_FOR_A_ROOT, partial(self._judge, match, root)):
+                    self.wasted += _SECONDS_FOR_A_ROOT
+                    self.rejected.append(
+                        (match, root, Rejected("time", say("its checks grew too large"), certain=False))
+                    )
+                    return True
+        return True
+
+    def _judge(self, match: Match, root: Assignment) -> bool:
+        try:
+            candidate = examine(match, root, self.problem)
+        except Rejected as rejection:
+            self.rejected.append((match, root, rejection))
+            return True
+        candidate.argument = None if candidate.gaps else why_optimal(candidate, self.problem)
+        if not candidate.gaps and not candidate.argument:
+            candidate.gaps.append(say("that no plan whose discounted value fails to vanish does better"))
+        self.accepted.append(candidate)
         return True
 
     def _is_settled(self) -> bool:

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
+from typing import TypeAlias, TypeVar
 
 import sympy as sp
 
@@ -19,13 +20,15 @@ from symdp.model.domain import Domain
 from symdp.model.functions import differentiate
 from symdp.model.reduced import ReducedProblem
 from symdp.model.shocks import Markov
+from symdp.model.traversal import map_expressions
 
-Point = dict[sp.Symbol, sp.Expr]
+T = TypeVar("T")
+Point: TypeAlias = dict[sp.Symbol, sp.Expr]
 
 
 @dataclass(frozen=True)
 class Stage:
-    """`today` holds the values of the Markov shocks. `successors` gives each stage's probability and values tomorrow."""
+    """`today` holds the values of the Markov shocks. `successors` gives tomorrow's values and chances."""
 
     problem: ReducedProblem
     today: Point
@@ -34,6 +37,10 @@ class Stage:
     @property
     def is_discrete(self) -> bool:
         return self.problem.model.time is Time.DISCRETE
+
+    def specialised(self, data: T) -> T:
+        """Any expression or frozen data, with today's values of the Markov shocks put in."""
+        return map_expressions(data, lambda e: e.xreplace(self.today), skip=("source",)) if self.today else data
 
     def right(self, values: Sequence[sp.Expr], domain: Domain) -> sp.Expr:
         """What is optimised today, given tomorrow's value in each stage."""

@@ -99,7 +99,7 @@ def _guess(
 def policy_guesses(
     problem: ReducedProblem, forms: Mapping[str, sp.Expr], unknowns: tuple[sp.Symbol, ...]
 ) -> Iterator[Guess]:
-    """The forms that the value can have if the policy is as guessed: that of the reward along it, then the usual ones."""
+    """Forms for the value if the policy is as guessed: that of the reward along it, then the usual ones."""
     policy = as_policy(problem, forms)
     if len(policy) == len(problem.controls):
         domain = problem.domain.with_(
