@@ -126,7 +126,9 @@ def _by_ratios(formulas: Values, domain: Domain) -> dict[sp.Symbol, sp.Expr]:
     for x, formula in formulas.items():
         if powers[x] not in (1, shared):
             ratio = tidy(factored(formula / shared, domain), domain)
-            if all(power.exp.is_Integer for power in ratio.atoms(sp.Pow)) and size(ratio * shared) < size(formula):
+            is_nested = sum(not power.exp.is_Integer for power in formula.atoms(sp.Pow)) > 1
+            is_better = is_nested or size(ratio * shared) < size(formula)
+            if is_better and all(power.exp.is_Integer for power in ratio.atoms(sp.Pow)):
                 result[x] = ratio * shared
     return result
 

@@ -160,4 +160,4 @@ def test_an_extra_equation_must_agree_with_the_others():
     assert flows.steady_states()[0]["u"] == sp.Rational(1, 5)
     assert flows.stability().eigenvalues == [sp.S.Half] and flows.stability().verify()
     with pytest.raises(InputError, match="with a date"):
-        DifferenceEquation(["k' = k/2 + n", "n = 1 - k"], assume="n > 0").stability()
+        DifferenceEquation(["k' = k/2 + n", "n k + n^2 = 1"], assume="n > 0").stability()
