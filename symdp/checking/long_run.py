@@ -21,7 +21,7 @@ from symdp.model.traversal import map_expressions
 from symdp.numeric.functions import numpy_function
 from symdp.numeric.invariant import Cloud, Resolution, invariant_cloud
 from symdp.numeric.quadrature import Array, chain
-from symdp.numeric.simulation import follow
+from symdp.numeric.simulation import at_rest, follow
 
 _METHOD = "the distribution carried forward by quadrature until it settles, at two orders"
 _DRAWS, _TRIES = 3, 10
@@ -91,7 +91,7 @@ def _errors(solution: Solution, motion: Motion, skewed: bool) -> Iterator[tuple[
             scale = max(abs(fine), abs(claimed[0]), 1e-3)
             yield "mean", abs(claimed[0] - fine) / scale, abs(rough - fine) / scale
             yield "variance", abs(claimed[1]), 0.0
-        elif clouds := _clouds(target, motion, start, skewed):
+        elif clouds := _clouds(target, motion, start | at_rest(motion), skewed):
             rough, fine = (cloud.moments(target) for cloud in clouds)
             yield from moment_errors(claimed, rough, fine)
             yield from _distribution_errors(solution, target, clouds)

@@ -25,7 +25,7 @@ State = dict[sp.Symbol, Array]
 
 _METHOD = "value iteration on finely divided shocks, at two resolutions"
 _DRAWS, _TRIES = 3, 12
-_FLOOR, _LOOSEST = 1e-7, 3e-3
+_FLOOR, _COARSE_FLOOR, _LOOSEST = 1e-7, 1e-4, 5e-3
 _QUANTILES = np.linspace(0.02, 0.98, 25)
 
 
@@ -49,6 +49,9 @@ def _obstacle(form: StoppingForm, solution: Solution) -> str:
         return "the value of waiting depends on more than a shock's mean and variance"
     if len(carried) > 1:
         return "the numerical method takes at most one state that carries over"
+    seen = [name for name, law in laws.items() if not isinstance(law, Markov)]
+    if any(form.motion[x].has(*seen) and form.motion[x].has(*(dated(name, 1) for name in laws)) for x in carried):
+        return "a law of motion holds both today's draw and tomorrow's"
     return "a payoff depends on tomorrow's state of a chain" if sp.Tuple(form.stop, form.wait).has(*chains) else ""
 
 
@@ -64,8 +67,11 @@ def _compare_at(form: StoppingForm, solution: Solution, draw: Draw) -> list[Comp
     if not all(method.settled for method in methods):
         return []
     numbers, comparisons = {str(name): float(value) for name, value in draw.items()}, []
+    # With few cells, two resolutions can err alike at a kink, so their difference alone is no safe tolerance.
+    smooth = sum(not isinstance(law, Finite | Markov) for law in laws.values())
+    floor = _COARSE_FLOOR if smooth + bool(methods[0].motion) > 1 else _FLOOR
     for name, error, noise in _errors(form, claims, states, methods):
-        if not (tolerance := _FLOOR + 4 * noise) <= _LOOSEST:
+        if not (tolerance := floor + 4 * noise) <= _LOOSEST:
             return []
         comparisons.append(Comparison(name, numbers, error if np.isfinite(error) else np.inf, tolerance))
     return comparisons
@@ -83,6 +89,8 @@ def _errors(
     if "threshold" in claims:
         x = next((state for state in form.states if form.gain.has(state)), form.states[0])
         law = next((shock.law for shock in form.model.shocks if shock.symbol == x), None)
+        for best in (call for call in form.stop.atoms(sp.Max) if x in call.args):  # With recall, x is to be the best.
+            states = states | {y: np.full_like(states[y], states[y].min()) for y in best.args if y in states and y != x}
         claimed = numpy_function(claims["threshold"], list(states))(*states.values())
         if isinstance(law, Markov):
             yield "threshold", float(not _separates(claimed, states[x], *methods[1].choices(states))), 0.0

@@ -71,6 +71,7 @@ def at_rest(motion: Motion) -> dict[sp.Symbol, float]:
     bare = Motion(motion.time, motion.laws, {}, motion.shocks, motion.domain)
     one, other = (follow(bare, dict.fromkeys(motion.states, level), dates, draws) for level in (0.5, 0.9))
     ends = {x: one[x][-1] for x in motion.states if np.isfinite(one[x][-1]) and np.isclose(one[x][-1], other[x][-1])}
+    ends = {x: end if abs(end) > 1e-10 else 0.0 for x, end in ends.items()}
     return {x: float(end) for x, end in ends.items() if abs(end - float(motion.domain.interval(x).low)) > 1e-8}
 
 

@@ -51,6 +51,8 @@ class Waiting:
         rules = [cells(s.law, round(self.count ** (1 / max(smooth, 1)))) for s in free]
         columns, self._weights = product_rule(rules)
         self._draws = {s.symbol: column for s, column in zip(free, columns, strict=True)}
+        # A law that holds today's draw is applied first, and the grid is then that of tomorrow's state.
+        self._is_settled_today = any(law.has(*self._draws) for law in self.motion.values())
         self.settled = self._iterate()
 
     def choices(self, state: Mapping[sp.Symbol, Array]) -> tuple[Array, Array]:
@@ -63,12 +65,12 @@ class Waiting:
         today |= dict.fromkeys(self.motion, self.grid[:, None, None])
         later = {name: self.regimes[:, i, None] for i, name in enumerate(self._chains)} | self._draws
         known = today | {dated(name, 1): values for name, values in later.items()}
-        later |= {name: _at(law, known) for name, law in self.motion.items()}
+        later |= {x: today[x] if self._is_settled_today else _at(law, known) for x, law in self.motion.items()}
         shape = (len(self.regimes), len(self.grid), len(self.regimes), len(self._weights))
         stop, wait = (np.broadcast_to(self._payoff(payoff, later), shape) for payoff in (self.stop, self.wait))
         regime, carried = np.arange(len(self.regimes))[:, None], self._carried(later)
         chances = self._matrix[:, None, :, None] * self._weights
-        self._table = (np.maximum(stop, wait) * chances).sum(axis=(2, 3))
+        self._table = (stop * chances).sum(axis=(2, 3))  # From the value of stopping, every step rises.
         for _ in range(_MOST_ITERATIONS):
             waiting = wait + self.discount * self._continuation(regime, carried)
             change = (np.maximum(stop, waiting) * chances).sum(axis=(2, 3)) - self._table
@@ -84,7 +86,8 @@ class Waiting:
         return bool(np.abs(residual - self._table).max() <= 10 * _SETTLED * np.abs(self._table).max())
 
     def _carried(self, state: Mapping[sp.Symbol, Array]) -> Array:
-        return next((state[name] for name in self.motion), np.zeros(1))
+        places = (_at(law, state) if self._is_settled_today else state[x] for x, law in self.motion.items())
+        return next(places, np.zeros(1))
 
     def _regime_of(self, state: Mapping[sp.Symbol, Array]) -> Array:
         index = np.zeros(1, dtype=int)

@@ -15,14 +15,14 @@ from symdp.model.evaluation import holds
 from symdp.model.motion import Motion
 from symdp.model.problems import StoppingModel
 from symdp.model.solution import Solution
-from symdp.notation.answers import read_names
+from symdp.notation.answers import read_names, read_values
 from symdp.notation.text import listing
 from symdp.notation.writer import write
 from symdp.numeric.functions import numpy_function
 from symdp.numeric.quadrature import Array
 from symdp.numeric.simulation import simulate
 from symdp.problems.grid import GridResult
-from symdp.problems.grid_arguments import read_state, whole
+from symdp.problems.grid_arguments import whole
 from symdp.render.result_plots import plot_functions, plot_paths
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ def simulated(
     model = solution.model
     dates = {g.lhs.args: g.rhs for g in model.given if isinstance(g, sp.Eq) and isinstance(g.lhs, At)}
     given = {dated(x, int(date)): value for (x, date), value in dates.items() if date.is_Integer and date < 2}
-    asked = {} if start is None else read_state(model, start)
+    asked = {} if start is None else _numbers(read_values(model, start))
     if strangers := [name for name in asked if name not in motion.laws]:
         advice = (
             f"The states are {listing(motion.states)}." if motion.laws else "Fix a closed form's start with subs()."

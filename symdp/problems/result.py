@@ -244,12 +244,21 @@ class Result(Displayed, Mapping[str, sp.Expr]):
         ['V', 'c']
         """
         from symdp.problems.paths import plotted
-
-        return plotted(self._solution, self._motion(), self._point, names, over, against, (periods, start, seed), ax)
-
-    def _motion(self) -> "Motion":
         from symdp.systems.motion import motion_of
 
+        motion = motion_of(self._solution) if periods is None and start is None else self._motion()
+        return plotted(self._solution, motion, self._point, names, over, against, (periods, start, seed), ax)
+
+    def _motion(self) -> "Motion":
+        """The motion at every date. A finite horizon's own formulas are those of one decision only."""
+        from symdp.model.dates import t
+        from symdp.model.problems import BellmanModel
+        from symdp.optimize.finite.horizon import solve_finite
+        from symdp.systems.motion import motion_of
+
+        model = self._solution.model
+        if isinstance(model, BellmanModel) and model.periods is not None and self._solution.verb == "solve":
+            return motion_of(solve_finite(model, date=t))
         return motion_of(self._solution)
 
     def _read(self, source: object) -> sp.Expr:

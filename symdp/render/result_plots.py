@@ -122,7 +122,6 @@ def _range(
         nodes = quadrature(law, 4)[0]
         return np.linspace(low if math.isfinite(low) else nodes[0], nodes[-1], _POINTS)[1:], False
     centre = at_rest(motion).get(state, 0.0)
-    centre = centre if abs(centre) > 1e-8 else 0.0
     if not math.isfinite(low):
         low = min(centre, high) - (abs(centre) or 5.0)
     if not math.isfinite(high):

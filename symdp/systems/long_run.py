@@ -38,6 +38,8 @@ def find_long_run(solution: Solution, whole: Motion, asked: sp.Expr) -> Solution
     model, log = solution.model, Derivation()
     if isinstance(model, StoppingModel):
         raise InputError("a stopping problem ends when it stops, so it has no long run. Use simulate().")
+    if getattr(model, "periods", None) is not None or getattr(model, "horizon", None) is not None:
+        raise InputError("a problem with a finite horizon has no long run. Use simulate(), or remove the horizon.")
     target = in_states(asked, whole, model.variables)
     collected = sp.Add(*(c * f for f, c in match_coefficients(target, whole.states, whole.domain).items()))
     if any(target.has(state) and not collected.has(state) for state in whole.states):  # as a trend does in c' - c
@@ -184,9 +186,8 @@ class _Distribution:
             formulas = {"mean": level, "variance": square * (sp.exp(variance) - 1)}
             log.add("Lognormal moments", "The logarithm is normal, so", *_moment_lines(asked, *formulas.values()))
         if variance != 0 and linear and (is_lognormal or linear.is_normal(target)):
-            notes.append(
-                say("The invariant distribution of {} is normal, with mean {} and variance {}.", shown, mean, variance)
-            )
+            shape = "lognormal" if is_lognormal else "normal"
+            notes.append(say(f"The invariant distribution of {{}} is {shape}.", asked))
             if asked.is_Symbol:
                 bell = sp.exp(-((shown - mean) ** 2) / (2 * variance)) / sp.sqrt(2 * sp.pi * variance)
                 formulas["density"] = bell * shown.diff(asked)

@@ -31,9 +31,6 @@ def motion_of(solution: Solution) -> Motion:
         return Motion(time, {}, formulas, (), model.domain.with_(*solution.conditions))
     if solution.verb not in _FEEDBACK:
         raise InputError(f"the result of {solution.verb}() does not move. Use that of solve(), path() or rule().")
-    has_end = getattr(model, "periods", None) is not None and not sp.Tuple(*formulas.values()).has(t)
-    if has_end and solution.verb == "solve":
-        raise InputError("these formulas give only the first decision of a finite horizon. Use path() for the rest.")
     if isinstance(model, OptimizationModel):
         problem = reduce_problem(model)
         laws, domain = problem.motion, problem.domain

@@ -26,6 +26,7 @@ from symdp.notation.writer import write
 from symdp.systems.clock import clock_of
 from symdp.systems.coordinates import LinearMotion, straighten
 from symdp.systems.jordan import jordan_form
+from symdp.systems.modes import gathered, total
 from symdp.systems.motion import in_states
 
 
@@ -124,7 +125,12 @@ def find_impulse_response(solution: Solution, motion: Motion, source: sp.Symbol 
 def _neat(response: sp.Expr, domain: Domain) -> sp.Expr:
     """A root of zero affects only the first few dates, which are then listed apart."""
     tests = sorted(response.atoms(sp.Eq), key=lambda test: test.rhs)
-    later = sp.powsimp(tidy(response.xreplace(dict.fromkeys(tests, sp.false)), domain, [t]), combine="exp")
+    later = response.xreplace(dict.fromkeys(tests, sp.false))
+    if later.free_symbols - {t}:
+        later = sp.powsimp(tidy(later, domain, [t]), combine="exp")
+    else:
+        parts = (term.as_independent(t, as_Add=False) for term in sp.Add.make_args(sp.expand_mul(later, deep=False)))
+        later = total({mode: sp.expand(weight) for mode, weight in gathered((f, c) for c, f in parts).items()})
     early = [(tidy(response.xreplace({t: test.rhs}), domain), test) for test in tests]
     return sp.Piecewise(*((x, test) for x, test in early if x != later.xreplace({t: test.rhs})), (later, True))
 
