@@ -133,8 +133,8 @@ def _comparisons(test: _Test, draws: list[Draw]) -> list[Comparison]:
 def _checked(test: _Test, draw: Draw, seed: int) -> Errors:
     """The errors at one draw. A formula may hold an exact moment, so an error that more nodes reduce proves nothing."""
     errors = _errors(test, draw, seed)
-    shocks = test.model.shocks
-    if _excess(errors) <= 1 or all(isinstance(shock.law, Finite | Markov) for shock in shocks):
+    is_exact = all(isinstance(shock.law, Finite | Markov) for shock in test.model.shocks)
+    if _excess(errors) <= 1 or is_exact or any(residual.formula.multipliers for residual in test.residuals):
         return errors
     finer = _errors(replace(test, order=test.order + 3, most_histories=6 * test.most_histories), draw, seed)
     if _excess(finer) > 1 and max(finer.values())[0] < max(errors.values())[0] / 2:

@@ -21,7 +21,7 @@ from symdp.algebra.solving import isolate
 from symdp.algebra.tidy import tidy
 from symdp.model.contraction import UNKNOWN, Blackwell, Ceiling, End, RewardRange
 from symdp.model.dates import dated, split_date, t
-from symdp.model.domain import is_inequality, slack
+from symdp.model.domain import is_inequality, is_strict, slack
 from symdp.model.functions import Expectation, differentiate
 from symdp.model.problems import BellmanModel, Model
 from symdp.model.reduced import ReducedProblem
@@ -61,6 +61,12 @@ def _feasible(problem: ReducedProblem) -> Region:
     limits += [r for r in problem.domain.relations if is_inequality(r) and r.has(*variables)]
     # An abstract utility or technology is defined for quantities that are not negative.
     limits += [sp.Ge(x, 0, evaluate=False) for x in abstract_quantities(problem)]
+    # Today's limits may be met only with a positive stock, and then tomorrow's stock must be positive too.
+    known = problem.domain.with_(*limits)
+    products = [slack(limit) for limit in limits if is_strict(limit) and slack(limit).is_Mul]
+    for state in (x for x in problem.states if not is_positive(x, problem.domain)):
+        if is_positive(state, known) or any(state in x.args and is_nonnegative(x / state, known) for x in products):
+            limits += [sp.Gt(x, 0, evaluate=False) for x in (state, problem.motion[state])]
     bounds = list(support(model.shocks))
     for shock in model.shocks:
         if isinstance(shock.law, Finite | Markov):

@@ -20,6 +20,7 @@ from symdp.optimize.margins import (
     awkwardness,
     combine,
     eliminate,
+    is_negated,
     neat,
     product,
     replaced,
@@ -57,7 +58,10 @@ class Margins:
         parts = []
         for key, coefficient in form.items():
             for random, known in term(product(coefficient, weight), self.period.is_uncertain).items():
-                parts.append((known, {self._expected(key * random): sp.S.One}))
+                # An excess return reads R' - 1, and not 1 - R'.
+                risky = filter(self.period.is_uncertain, random.args)
+                turn = -sp.S.One if random.is_Add and all(map(is_negated, risky)) else sp.S.One
+                parts.append((product(turn, known), {self._expected(key * (turn * random)): sp.S.One}))
         return combine(parts, self.domain)
 
     def _expected(self, expression: sp.Expr) -> sp.Expr:

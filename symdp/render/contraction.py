@@ -61,7 +61,7 @@ def _ceiling(ceiling: Ceiling, decimals: bool) -> Step:
 
 def _valued(name: sp.Expr, value: sp.Expr, decimals: bool) -> Chain:
     if value.is_number and not value.is_Rational:
-        return Chain((name, value, value.evalf()), ("=", "~="))
+        return Chain((name, value.evalf()), ("~=",)) if decimals else Chain((name, value, value.evalf()), ("=", "~="))
     return Chain((name, value), ("~=" if is_rounded(value, decimals) else "=",))
 
 
