@@ -17,7 +17,7 @@ import sympy as sp
 
 from symdp.algebra.signs import is_nonzero
 from symdp.algebra.zero import is_zero
-from symdp.errors import IllPosedError
+from symdp.errors import IllPosedError, InputError
 from symdp.model.dates import Time, shift, split_date
 from symdp.model.derivation import Derivation, say
 from symdp.model.domain import Domain, is_strict
@@ -149,6 +149,8 @@ def _first_order(margins: Margins, log: Derivation) -> tuple[list[Form], list[sp
 def _require_variables(period: Period, equations: Sequence[sp.Eq]) -> None:
     for equation in equations:
         if not period.varies(equation):
+            if period.model.periods == 1:
+                raise InputError("a single decision has no Euler equation. Its conditions are those of lagrangian().")
             always = is_zero(equation.lhs - equation.rhs, period.domain)
             verdict = "always holds, so" if always else "has no variable. If it fails there is no optimum; if it holds,"
             raise IllPosedError(

@@ -13,6 +13,7 @@ from symdp.algebra.zero import is_zero
 from symdp.model.dates import dated, shift, t
 from symdp.model.evaluation import evaluate
 from symdp.model.sampling import sample
+from symdp.notation.chains import as_chain
 from symdp.notation.writer import write
 
 
@@ -65,7 +66,7 @@ def test_the_steps_follow_a_lecture():
     c, c1, k, k1, beta = sp.symbols("c c' k k' beta")
     u, f, V = (sp.Function(name) for name in ("u'", "f'", "V'"))
     steps = problem("abstract growth").euler().steps
-    assert [(step.title, *getattr(line, "terms", None) or line.args) for step in steps for line in step.lines] == [
+    assert [(step.title, *as_chain(line).terms) for step in steps for line in step.lines] == [
         ("First-order condition", u(c), beta * V(k1)),
         ("Envelope condition", V(k), beta * V(k1) * f(k)),
         ("Marginal value", V(k), u(c) * f(k)),
