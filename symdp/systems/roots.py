@@ -48,10 +48,6 @@ class Root:
     def degree(self) -> int:
         return len(self.coefficients) - 1
 
-    @property
-    def factor(self) -> sp.Poly:
-        return sp.Poly(self.coefficients[::-1], sp.Dummy("lambda"))
-
 
 def characteristic(matrix: sp.MatrixBase, x: sp.Symbol) -> sp.Expr:
     """det(x I - matrix)."""
