@@ -49,12 +49,7 @@ class Economy:
         """Every history of `periods` draws, from each row of shocks seen at `date`."""
         count, branches = len(seen), len(self.outcomes)
         depth = np.repeat(np.arange(periods), branches ** np.arange(1, periods + 1))
-        outcome: Any
-        if branches == 1:
-            chance, outcome = np.ones((periods, count)), np.zeros((periods, count), dtype=int)
-            weight = chance * self.discount ** depth[:, None]
-        else:
-            chance, outcome, weight = self._histories(seen, periods)
+        chance, outcome, weight = self._histories(seen, periods)
         known = np.concatenate([seen[None], self.situations[self.leads_to[outcome]]])
         leaves, parent = branches**periods, np.arange(len(depth)) // branches
         today, drawn = np.moveaxis(known[parent], -1, 0), np.moveaxis(self.outcomes[outcome], -1, 0)
@@ -70,7 +65,11 @@ class Economy:
         )
 
     def _histories(self, seen: Array, periods: int) -> tuple[Array, Any, Array]:
+        """Each edge's chance given its parent, its outcome, and its discounted chance from the root."""
         branches = len(self.outcomes)
+        if branches == 1:
+            certain = np.ones((periods, len(seen)))
+            return certain, np.zeros(certain.shape, dtype=int), certain * self.discount ** np.arange(periods)[:, None]
         known, reached, levels = seen[None], np.ones((1, len(seen))), []
         for _ in range(periods):
             chance = self.probabilities(known)
