@@ -32,7 +32,7 @@ def judge(claim: Claim, points: list[State], estimate: Estimate) -> tuple[list[R
             tolerance = np.where((gap > tolerance) | (tolerance > SHARP), np.inf, tolerance)
         by_regime = [tolerance[[regime == own for own in regimes]].min() for regime in dict.fromkeys(regimes)]
         sharpness = max(sharpness, *by_regime, np.sort(tolerance)[:_FEWEST_STATES].max())
-        counted = np.flatnonzero(wrong if wrong.any() else tolerance <= USABLE)
+        counted = np.flatnonzero(wrong if wrong.any() else tolerance <= (SHARP if tolerance.min() <= SHARP else USABLE))
         if len(counted):
             worst = counted[(gap[counted] / tolerance[counted]).argmax()]
             residuals.append((name, float(gap[worst]), float(tolerance[worst])))

@@ -226,19 +226,21 @@ def _question(task: _Task, claim: Claim, points: list[State], periods: int | Non
 def _with_ties_broken(question: Question, claim: Claim, estimate: Estimate) -> Estimate:
     """Where many choices are best, solve again with a cost for straying from the claimed one at the first date.
 
-    That cost changes neither the value nor the choice exactly when the claimed choice is among the best.
+    That cost changes neither the value nor the choice exactly when the claimed choice is among the best. Without
+    stated limits on the choice, a seeming tie is a value too small to resolve, and it is left undecided.
     """
     problem, date = question.problem, int(question.dates[0])
     tied = [
         (x, own) for x, own in problem.outputs if x.name in claim.formulas and is_tied(estimate, x.name).mean() > 0.3
     ]
     cost = sp.Add(*((own - claim.formulas[x.name].xreplace(claim.draw)) ** 2 for x, own in tied))
-    if not tied or cost.has(Expectation) or (question.dates != date).any():
+    if not tied or claim.stage.hard.all() or cost.has(Expectation) or (question.dates != date).any():
         return estimate
     reward = problem.reward - sp.Piecewise((cost, t < date + sp.S.Half), (0, True))
     nearest = next(estimates(replace(question, problem=replace(problem, reward=reward))), estimate)
     loss = np.abs(nearest.values["V"] - estimate.values["V"])
-    same = loss <= 1e-6 * np.abs(estimate.values["V"]) + 5 * (estimate.errors["V"] + nearest.errors["V"]) + 1e-9
+    size, error = np.abs(estimate.values["V"]), 5 * (estimate.errors["V"] + nearest.errors["V"])
+    same = (loss <= 1e-6 * size + error) & (error <= SHARP * size)
     names = [x.name for x, _ in tied]
     return replace(
         estimate,

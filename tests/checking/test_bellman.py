@@ -78,6 +78,11 @@ def test_a_limit_that_binds_far_from_the_grid_keeps_a_fitted_value_from_confirmi
     assert evidence(unlimited.solution()).status != "confirmed"
 
 
+def test_a_value_too_small_to_resolve_is_not_taken_for_a_tie():
+    wrong = spoiled(KNOWN["a CARA portfolio"].solution(), "a", 100)
+    assert evidence(wrong, R=3.13, beta=0.7, gamma=0.84, mu=0.6, s=0.8).status != "confirmed"
+
+
 def test_an_infinite_value_is_undecided():
     problem = known("c = k", maximize="sqrt(c)", subject_to="c + k' = 4 k, k' >= 0", discount=0.6)
     found = evidence(problem.solution())
