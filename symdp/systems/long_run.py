@@ -123,19 +123,21 @@ def _exponential(value: sp.Expr) -> sp.Expr:
 
 
 def _limit_of_path(asked: sp.Expr, target: sp.Expr, motion: Motion, log: Derivation) -> Found:
-    """Each mode b^t or exp(a t) is sent to 0 if it may die out. One that surely grows is inverted first."""
-    limit, conditions, domain = target, [], motion.domain
+    """Each mode b^t or exp(a t) that may die out is sent to 0, and so is the inverse of one that surely grows.
+
+    They all go at once, so a ratio whose limit depends on which is the faster is undefined, and is refused.
+    """
+    conditions, domain, modes, small = [], motion.domain, {}, []
     for mode in sp.ordered(x for x in target.atoms(sp.Pow, sp.exp) if x.exp.has(t) and not x.base.has(t)):
-        rate, small = mode.exp.diff(t), sp.Dummy()
-        if rate.has(t):
-            continue
-        start, factor = mode.xreplace({t: 0}), mode.base**rate
-        dying = [rate < 0] if isinstance(mode, sp.exp) else [factor < 1, factor > -1]
-        if decide(rate > 0 if isinstance(mode, sp.exp) else factor > 1, domain):
-            limit = factored(limit.xreplace({mode: start / small})).xreplace({small: 0})
-        else:
-            conditions += dying
-            limit = limit.xreplace({mode: 0})
+        if not (rate := mode.exp.diff(t)).has(t):
+            is_exponential, factor = isinstance(mode, sp.exp), mode.base**rate
+            grows = decide(rate > 0 if is_exponential else factor > 1, domain)
+            conditions += [] if grows else [rate < 0] if is_exponential else [factor < 1, factor > -1]
+            small.append(sp.Dummy())
+            modes[mode] = mode.xreplace({t: 0}) * (1 / small[-1] if grows else small[-1])
+    marked, zeros = target.xreplace(modes), dict.fromkeys(small, sp.S.Zero)
+    if (limit := marked.xreplace(zeros)).has(sp.nan, sp.zoo):
+        limit = factored(marked).xreplace(zeros)
     conditions = essential(conditions, domain)
     if sp.false in conditions or limit.has(t):
         raise NoClosedFormError(f"no limit was found for {write(asked)} as t grows. Look at its path with plot().")

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from scipy import optimize, stats
+from tex import article, typeset
 
 import symdp as sd
 
@@ -46,6 +47,12 @@ def test_an_error_of_one_percent_is_refuted(name):
     problem = PROBLEMS[name][0]
     for key, formula in problem.solve().items():
         assert problem.verify({key: formula * sp.Rational(101, 100)}).status == "refuted"
+
+
+def test_the_derivations_typeset(tmp_path):
+    problems = [PROBLEMS[name][0] for name in ("search", "three offers", "chain", "tree", "recall")]
+    problems.append(sd.Stopping("w/(1 - beta)", "c", "beta", {"w": "LogNormal(m, s)"}))
+    typeset(article("\n\n".join(problem.solve().latex(steps=True) for problem in problems)), tmp_path)
 
 
 def test_a_wrong_cutoff_in_a_chain_is_refuted():

@@ -5,6 +5,7 @@ from functools import cache
 
 import pytest
 import sympy as sp
+from tex import article, typeset
 
 import symdp as sd
 
@@ -141,6 +142,23 @@ def test_an_error_of_one_percent_is_refuted(name, verb, argument):
 def test_refusals(name, verb, argument, error, cause):
     with pytest.raises(error, match=cause):
         getattr(solved(name), verb)(argument)
+
+
+def test_a_ratio_of_two_dying_paths_is_never_given_the_faster_mode():
+    paths = sd.DifferentialEquation(["x' = -x + y", "y' = -2 y"], given="x(0) = 1, y(0) = 1").solve()
+    with pytest.raises(sd.NoClosedFormError, match="limit"):
+        paths.long_run("x/(x + 3 y)")
+
+
+def test_the_derivations_typeset(tmp_path):
+    growing = solved("iid")
+    results = (
+        growing.long_run("k"),
+        growing.transition("k"),
+        growing.impulse_response(),
+        solved("chain").long_run("z"),
+    )
+    typeset(article("\n\n".join(result.latex(steps=True) for result in results)), tmp_path)
 
 
 def test_a_chain_with_two_absorbing_states_has_no_single_long_run():
