@@ -7,6 +7,7 @@ from symdp.problems.equations import DifferenceEquation, DifferentialEquation
 from symdp.problems.jordan import jordan
 from symdp.problems.result import Result
 from symdp.problems.stopping import Stopping
+from symdp.problems.verdict import Verdict, check_steps
 
 __all__ = [
     "Bellman",
@@ -21,5 +22,7 @@ __all__ = [
     "SymdpError",
     "SymdpWarning",
     "TimeLimitError",
+    "Verdict",
+    "check_steps",
     "jordan",
 ]

@@ -1,5 +1,6 @@
 """What the problem classes share."""
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeAlias, TypeVar
 
@@ -9,10 +10,12 @@ from symdp.errors import IllPosedError, InputError, NoClosedFormError
 from symdp.problems.reports import Verification
 from symdp.problems.result import Result
 from symdp.problems.values import given_values
+from symdp.problems.verdict import Verdict
 from symdp.render.display import Displayed
-from symdp.timing import DEFAULT_TIME_LIMIT, within
+from symdp.timing import DEFAULT_TIME_LIMIT, attempt, within
 
 if TYPE_CHECKING:
+    from symdp.checking.verdicts.task import Task
     from symdp.model.problems import Model
     from symdp.model.solution import Solution
     from symdp.render.page import Page
@@ -23,15 +26,20 @@ Formula: TypeAlias = str | float | sp.Basic
 Statements: TypeAlias = Formula | Sequence[Formula]
 Formulas: TypeAlias = Statements | Mapping[Any, Formula]
 
+_VERB_OPTIONS = ("states", "guess")
+_SECONDS_TO_SOLVE = 12.0
+
 
 class Problem(Displayed, Generic[M]):
     """Immutable, picklable, and displayed as the mathematics that was understood."""
 
     _verbs: ClassVar[tuple[str, ...]] = ("solve",)  # those whose results a person's answer can stand in for
     _model: M
+    _tasks: dict[tuple[str, str], "Task"]
 
     def __init__(self, model: M) -> None:
         object.__setattr__(self, "_model", model)
+        object.__setattr__(self, "_tasks", {})
 
     @classmethod
     def _of(cls, model: M) -> Self:
@@ -60,9 +68,23 @@ class Problem(Displayed, Generic[M]):
 
         return self._of(within(DEFAULT_TIME_LIMIT, lambda: substitute_model(*self._parameters(values, more))))
 
+    def check(
+        self, answer: Formulas, of: str = "solve", *, time_limit: float | None = DEFAULT_TIME_LIMIT, **options: Any
+    ) -> Verdict:
+        """Judge an answer to the verb named by `of`. It may be partial or implicit. Other keywords go to that verb.
+
+        >>> import symdp as sd
+        >>> cake = sd.Bellman(maximize="ln(c)", choose="c", subject_to="k' = k - c", discount="beta")
+        >>> cake.check("k'/k = beta").status, cake.check("c = (1 + beta) k").hint
+        ('correct', 'One term has the wrong sign.')
+        """
+        from symdp.checking.verdicts.judge import judge
+
+        return Verdict(self._model, within(time_limit, lambda: judge(self._task(of, options), answer)))
+
     def verify(
         self,
-        answer: Formulas,
+        answer: Formulas | None = None,
         of: str = "solve",
         *,
         values: Mapping[Any, Any] | None = None,
@@ -72,40 +94,41 @@ class Problem(Displayed, Generic[M]):
     ) -> Verification:
         """Test an answer by numbers alone. A keyword is a parameter's value, or an argument of the verb named by `of`.
 
+        A system from `euler` needs no answer: its own equations are tested on numerical optimal paths.
+
         >>> import symdp as sd
         >>> cake = sd.Bellman(maximize="ln(c)", choose="c", subject_to="k' = k - c", discount="beta")
         >>> cake.verify("c = (1 - beta) k").status, cake.verify("c = k/2", beta=0.9).status
         ('confirmed', 'refuted')
         """
+        from symdp.checking.verdicts.judge import as_claim, own_claim
         from symdp.checking.verification import verify
 
-        arguments = {name: options.pop(name) for name in ("states", "guess") if name in options}
+        arguments = {name: options.pop(name) for name in _VERB_OPTIONS if name in options}
         _, numbers = self._parameters(values, options)
-        return Verification(within(time_limit, lambda: verify(self._claim(answer, of, arguments), numbers, seed)))
 
-    def _claim(self, answer: Formulas, of: str, arguments: Mapping[str, Any]) -> "Solution":
-        """An answer as a solution. The library's own solution supplies only the region in which to test it."""
-        from symdp.model.solution import Solution
-        from symdp.notation.answers import read_formulas, read_names
+        def claim() -> "Solution":
+            return own_claim(self._model) if answer is None else as_claim(self._task(of, arguments), answer)
 
-        own = self._reference(of, arguments)
-        options = dict(own[0].options) if own else {}
-        if "states" in arguments:
-            options["states"] = read_names(self._model, arguments["states"])
-        known = {name for s in own for name in (*s.formulas, *map(str, sp.Tuple(*s.formulas.values()).free_symbols))}
-        formulas = read_formulas(self._model, answer, extra_names=tuple(sorted(known)))
-        conditions = own[0].conditions if len(own) == 1 else ()
-        return Solution(model=self._model, verb=of, formulas=formulas, options=options, conditions=conditions)
+        return Verification(within(time_limit, lambda: verify(claim(), numbers, seed)))
 
-    def _reference(self, of: str, arguments: Mapping[str, Any]) -> list["Solution"]:
-        """What the verb itself finds; nothing if it fails."""
+    def _task(self, of: str, options: Mapping[str, Any]) -> "Task":
+        """What answers to a verb are judged against. It is worked out once, and is pickled with the problem."""
+        from symdp.checking.verdicts.task import Task
+        from symdp.notation.answers import read_names
+
         if of not in self._verbs:
             raise InputError(f"of={of!r} is not a verb of this problem; use one of {', '.join(self._verbs)}")
-        try:
-            found = getattr(self, of)(**arguments, time_limit=None)
-        except (NoClosedFormError, IllPosedError):
-            return []
-        return [r._solution for r in (found if isinstance(found, list) else [found]) if isinstance(r, Result)]
+        verb, key = getattr(self, of), (of, repr(sorted(options.items())))
+        if strangers := sorted(set(options) - set(_VERB_OPTIONS).intersection(inspect.signature(verb).parameters)):
+            raise InputError(f"{of}() takes no {strangers[0]}=. To give a parameter a value, call subs() first.")
+        if key not in self._tasks:
+            if of == "euler":
+                self._tasks[key] = Task(self._model, of, system=verb(time_limit=None)._model)
+            else:
+                named = None if options.get("states") is None else read_names(self._model, options["states"])
+                self._tasks[key] = Task(self._model, of, _solutions(verb, options), named=named)
+        return self._tasks[key]
 
     def _parameters(
         self, values: Mapping[Any, Any] | None, more: Mapping[str, Any]
@@ -122,3 +145,12 @@ class Problem(Displayed, Generic[M]):
         from symdp.render.pages import problem_page
 
         return problem_page(self._model, steps)
+
+
+def _solutions(verb: Callable[..., Any], options: Mapping[str, Any]) -> tuple["Solution", ...]:
+    """What a verb finds; nothing if it fails or is slow, since an answer can be judged without it."""
+    try:
+        found = attempt(_SECONDS_TO_SOLVE, lambda: verb(**options, time_limit=None))
+    except (NoClosedFormError, IllPosedError):
+        return ()
+    return tuple(result._solution for result in ([found] if isinstance(found, Result) else found or ()))

@@ -1,0 +1,1 @@
+"""Verdicts on the answers that people give: proofs, counterexamples and hints."""

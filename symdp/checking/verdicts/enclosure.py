@@ -1,0 +1,192 @@
+"""An interval that certainly holds the value of an expression at a point.
+
+Two formulas differ if their intervals are disjoint, however small the difference, and rounding error can only widen
+the intervals. So a counterexample is a proof, even at the far ends of a domain where most digits cancel.
+"""
+
+import math
+import operator
+from collections.abc import Callable, Mapping
+from functools import lru_cache, reduce
+from typing import Any
+
+import sympy as sp
+from mpmath.ctx_iv import MPIntervalContext
+from sympy.core.relational import Relational
+
+from symdp.model.evaluation import evaluate, mp
+
+Enclosure = Any  # an interval of mpmath's, whose ends are `a` and `b`
+Point = Mapping[sp.Basic, sp.Expr]
+
+_LARGEST_ARGUMENT = 10**15
+_LONGEST_SUM = 200
+_TRUSTED_DIGITS = 25  # of a function that has no interval form
+_SIDES = {"<": (-1,), "<=": (-1, 0), "==": (0,), "!=": (-1, 1), ">=": (0, 1), ">": (1,)}
+_IN_EXPONENTIALS = (sp.sinh, sp.cosh, sp.tanh, sp.coth)
+
+
+class NotRealError(ArithmeticError):
+    """The expression takes a logarithm or a root of a negative number."""
+
+
+class UnresolvedError(ArithmeticError):
+    """The expression has a pole here, is too large, or needs more digits."""
+
+
+class Around(sp.Function):
+    """`Around(centre, radius)` is any number that near the centre."""
+
+    nargs = 2
+
+
+def enclose(expression: sp.Expr, point: Point, digits: int) -> Enclosure:
+    """The interval, at a point with rational coordinates.
+
+    >>> x = sp.Symbol("x")
+    >>> bool(enclose(sp.exp(x) - 1 - x, {x: sp.Rational(1, 10**30)}, 80).a > 0)
+    True
+    """
+    return _Encloser(point, _context(digits)).value(expression)
+
+
+def widened(value: Any, digits: int) -> Enclosure:
+    """The interval around a number that was computed without error bounds."""
+    context = _context(digits)
+    centre = context.mpf(str(value))
+    return centre + (abs(centre) + context.mpf(10) ** -10) * context.mpf([-1, 1]) / 10**_TRUSTED_DIGITS
+
+
+def middle(enclosure: Enclosure) -> Any:
+    return mp.make_mpf(enclosure.mid._mpi_[0])
+
+
+@lru_cache(maxsize=16)
+def _context(digits: int) -> MPIntervalContext:
+    context = MPIntervalContext()
+    context.dps = digits
+    return context
+
+
+class _Encloser:
+    def __init__(self, point: Point, context: MPIntervalContext) -> None:
+        self._point, self._context = point, context
+        self._known: dict[sp.Basic, Enclosure] = {}
+
+    def value(self, node: sp.Expr) -> Enclosure:
+        if node not in self._known:
+            self._known[node] = self.value(self._point[node]) if node in self._point else self._compute(node)
+        return self._known[node]
+
+    def _compute(self, node: sp.Expr) -> Enclosure:
+        context = self._context
+        if node.is_Rational:
+            return context.mpf(node.p) if node.q == 1 else context.mpf(node.p) / node.q
+        if node.is_Float:
+            return context.mpf(node._mpf_) * (1 + context.mpf([-256, 256]) / 2**node._prec)
+        if node.is_Add or node.is_Mul:
+            return reduce(operator.add if node.is_Add else operator.mul, map(self.value, node.args))
+        if node.is_Pow:
+            return self._power(*node.args)
+        if node is sp.pi or node is sp.E:
+            return +(context.pi if node is sp.pi else context.e)
+        if node is sp.I:
+            raise NotRealError
+        if isinstance(node, sp.Piecewise):
+            return self.value(next((formula for formula, region in node.args if self._truth(region)), sp.nan))
+        if isinstance(node, sp.Sum | sp.Product) and not node.limits[-1].has(sp.oo):
+            return self._accumulated(node)
+        if isinstance(node, _IN_EXPONENTIALS):
+            return self.value(node.rewrite(sp.exp, deep=False))
+        if isinstance(node, sp.KroneckerDelta):
+            return context.mpf(self._side(node.args[0] - node.args[1]) == 0)
+        if isinstance(node, sp.sign):
+            return context.mpf(self._side(node.args[0]))
+        if function := self._function(node):
+            return function(*map(self.value, node.args))
+        value = evaluate(node, self._point) if node.args or node.is_number else None
+        if value is None:
+            raise UnresolvedError
+        return widened(value, context.dps)
+
+    def _function(self, node: sp.Expr) -> Callable[..., Enclosure] | None:
+        context = self._context
+        functions = {
+            sp.exp: lambda x: context.exp(self._moderate(x)),
+            sp.log: lambda x: context.ln(self._positive(x)),
+            sp.sin: lambda x: context.sin(self._moderate(x)),
+            sp.cos: lambda x: context.cos(self._moderate(x)),
+            sp.tan: lambda x: context.sin(self._moderate(x)) / self._nonzero(context.cos(x)),
+            sp.atan: lambda x: context.atan2(x, 1),
+            sp.Abs: abs,
+            sp.Max: lambda *xs: context.mpf([max(x.a for x in xs), max(x.b for x in xs)]),
+            sp.Min: lambda *xs: context.mpf([min(x.a for x in xs), min(x.b for x in xs)]),
+            Around: lambda centre, radius: centre + radius * context.mpf([-1, 1]),
+        }
+        return functions.get(node.func)
+
+    def _power(self, base: sp.Expr, exponent: sp.Expr) -> Enclosure:
+        low, high = self.value(base), self._moderate(self.value(exponent))
+        if exponent.is_Integer or not low.a > 0:
+            if (whole := self._whole(exponent)) is not None:
+                return low**whole if whole >= 0 else 1 / self._nonzero(low) ** -whole
+            if low.a == low.b == 0 and high.a > 0:
+                return low
+        return self._context.exp(self._moderate(high * self._context.ln(self._positive(low))))
+
+    def _accumulated(self, total: sp.Sum | sp.Product) -> Enclosure:
+        index, *ends = total.limits[-1]
+        first, last = map(self._whole, ends)
+        if first is None or last is None or not -1 <= last - first <= _LONGEST_SUM:
+            raise UnresolvedError
+        body = total.function if len(total.limits) == 1 else total.func(total.function, *total.limits[:-1])
+        points = ({**self._point, index: sp.Integer(n)} for n in range(first, last + 1))
+        terms = (_Encloser(point, self._context).value(body) for point in points)
+        return self._context.mpf(sum(terms) if isinstance(total, sp.Sum) else math.prod(terms))
+
+    def _truth(self, condition: sp.Basic) -> bool:
+        if isinstance(condition, Relational):
+            return self._side(condition.lhs - condition.rhs) in _SIDES[condition.rel_op]
+        if isinstance(condition, sp.And | sp.Or):
+            return (all if isinstance(condition, sp.And) else any)(map(self._truth, condition.args))
+        if isinstance(condition, sp.Not):
+            return not self._truth(condition.args[0])
+        if condition not in (sp.true, sp.false):
+            raise UnresolvedError
+        return bool(condition)
+
+    def _side(self, expression: sp.Expr) -> int:
+        value = self.value(expression)
+        if value.a > 0 or value.b < 0:
+            return 1 if value.a > 0 else -1
+        if self._whole(expression) != 0:
+            raise UnresolvedError
+        return 0
+
+    def _whole(self, expression: sp.Expr) -> int | None:
+        """The value, if it is exactly an integer."""
+        value = self.value(expression)
+        nearest = int(mp.nint(middle(self._moderate(value))))
+        if nearest not in value:
+            return None
+        if value.a == value.b or (expression.is_rational_function() and expression.xreplace(self._point) == nearest):
+            return nearest
+        raise UnresolvedError
+
+    @staticmethod
+    def _moderate(value: Enclosure) -> Enclosure:
+        if not abs(value).b < _LARGEST_ARGUMENT:
+            raise UnresolvedError
+        return value
+
+    @staticmethod
+    def _nonzero(value: Enclosure) -> Enclosure:
+        if 0 in value:
+            raise UnresolvedError
+        return value
+
+    @classmethod
+    def _positive(cls, value: Enclosure) -> Enclosure:
+        if value.b < 0:
+            raise NotRealError
+        return cls._nonzero(value)

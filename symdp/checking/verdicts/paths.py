@@ -1,0 +1,210 @@
+"""Paths: the equations must hold at every date, the given values must be met, and no solution may be left out."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import sympy as sp
+
+from symdp.algebra.reduction import reduce_problem
+from symdp.algebra.solving import isolate
+from symdp.checking.verdicts.families import is_general, lies_within
+from symdp.checking.verdicts.identity import difference, equal_on
+from symdp.checking.verdicts.implication import holds_on, implied
+from symdp.checking.verdicts.numerics import by_numbers
+from symdp.checking.verdicts.optimality import interior_system
+from symdp.checking.verdicts.reading import Answer, Formulas, rewritten
+from symdp.checking.verdicts.reference import VALUES, against, covers, formulas_of, meaning_of, true_of
+from symdp.checking.verdicts.region import Region, regimes
+from symdp.checking.verdicts.task import Task
+from symdp.model.dates import At, shift, split_date, t
+from symdp.model.derivation import Sentence, say
+from symdp.model.domain import implied_bounds, slack
+from symdp.model.functions import differentiate
+from symdp.model.problems import OptimizationModel, SystemModel
+from symdp.model.solution import Solution
+from symdp.model.verdict import Judgement, all_of, undecided
+from symdp.optimize.concavity import is_affine
+from symdp.systems.certainty import dated_variables
+from symdp.systems.first_order import advanced
+from symdp.systems.working import at_date
+
+
+def judge_path(task: Task, answer: Answer) -> Judgement:
+    """The answer to `solve` of difference or differential equations, or to `path`."""
+    solution = task.reference
+    is_unique = not task.constants and not answer.constants
+    if solution and is_unique and all(covers(task, solution, statement) for statement in answer.statements):
+        return _against_unique(task, answer, solution)
+    if isinstance(task.model, SystemModel):
+        return _by_substitution(task, answer)
+    return _first_failure(task, _completed(task, answer.formulas), task.region()) or by_numbers(task, answer)
+
+
+def _against_unique(task: Task, answer: Answer, solution: Solution) -> Judgement:
+    found, region = against(task, answer, solution), task.region(solution)
+    if found.is_correct and task.horizon is not None and task.is_discrete:
+        return all_of((found, *_final_states(task, answer, solution)))
+    if not found.is_incorrect or answer.is_rounded:
+        return found
+    paths = _completed(task, answer.formulas)
+    if failure := _first_failure(task, paths, region):
+        return replace(failure, hint=failure.hint or found.hint)
+    if not set(task.model.variables) <= set(paths) or all(
+        difference(path, formulas_of(solution)[x], region) is None for x, path in answer.formulas.items()
+    ):
+        return found
+    if isinstance(task.model, OptimizationModel):
+        problem = reduce_problem(task.model)
+        if task.is_discrete and is_affine(problem.reward, (*problem.controls, *problem.states)):
+            return undecided("The path is feasible and differs from the library's, but in a linear problem it may tie.")
+        return found
+    if task.model.no_bubble:  # type: ignore[attr-defined]
+        reason = say("The path solves the equations, but it has a bubble.")
+        return replace(found, reason=reason, hint=say("The explosive root must get no weight. Solve it forward."))
+    if task.is_discrete or regimes(sp.Tuple(*paths.values())) or any(g.has(sp.oo) for g in task.model.given):
+        return found
+    return undecided("The path passes every test but is not the library's, so the problem may have several solutions.")
+
+
+def _final_states(task: Task, answer: Answer, solution: Solution) -> Iterator[Judgement]:
+    """The states have one more date than the decisions."""
+    for state in (x for x in task.model.states if x in answer.formulas):  # type: ignore[attr-defined]
+        sides = (at_date(path, task.horizon) for path in (answer.formulas[state], solution.formulas[state.name]))
+        found = equal_on(*sides, task.region(solution), VALUES)  # type: ignore[call-arg, arg-type]
+        yield found.if_incorrect(say("The formula for {} is wrong after the last decision.", state))
+
+
+def _completed(task: Task, given: Formulas) -> dict[sp.Symbol, sp.Expr]:
+    """The paths, with those of any variables that an equation then gives."""
+    paths, equations = dict(given), task.model.equations
+    for equation in equations * len(equations):
+        missing = [x for x in dated_variables(equation, task.model) if split_date(x)[0] not in paths]  # type: ignore[arg-type]
+        if len(missing) == 1 and missing[0] in task.keys and task.is_unknown(missing[0]):
+            roots = isolate(_along(task, slack(equation), paths), missing[0], task.region().domain)
+            if roots and len(roots) == 1:
+                paths[missing[0]] = roots[0]
+    return paths
+
+
+def _along(task: Task, expression: sp.Expr, paths: Formulas) -> sp.Expr:
+    def known(symbol: sp.Symbol) -> bool:
+        return split_date(symbol)[0] in paths
+
+    values = {at: at_date(meaning_of(task, at.args[0], paths), at.args[1]) for at in expression.atoms(At)}
+    return expression.xreplace(values | {x: meaning_of(task, x, paths) for x in filter(known, expression.free_symbols)})
+
+
+def _tests(task: Task, relations: Sequence[sp.Rel], paths: Formulas) -> Iterator[tuple[sp.Rel, sp.Rel]]:
+    """Each relation that the paths are enough to test, as it was stated and with the paths put in."""
+    for relation in relations:
+        pairs = [split_date(x) for x in relation.free_symbols if task.model.is_variable(x)]
+        if all(base in paths for base, _ in pairs) and not relation.has(sp.oo):
+            lag = -min([0, *(date for _, date in pairs)])
+            moved = rewritten(relation, partial(shift, variables=task.model.variables, periods=lag))
+            yield relation, rewritten(moved, lambda side: _along(task, side, paths))
+
+
+def _explained(found: Judgement, relation: sp.Rel) -> Judgement:
+    if relation.has(At):
+        hint = say("The equations hold, so check how the constants were fixed by the initial or final conditions.")
+        return found.if_incorrect(say("The path misses the condition {}.", relation), hint)
+    return found.if_incorrect(say("The path does not satisfy {}.", relation))
+
+
+def _first_failure(task: Task, paths: Formulas, region: Region) -> Judgement | None:
+    """A quick search for an equation or a condition that the paths break."""
+    model, relations = task.model, [*task.model.equations]
+    is_unbounded = isinstance(model, OptimizationModel) and not model.inequalities and task.horizon is None
+    if is_unbounded and (system := interior_system(model)) and set(system.variables) <= set(model.variables):  # type: ignore[arg-type]
+        relations += system.equations
+    for relation, test in _tests(task, [*relations, *getattr(model, "inequalities", ()), *model.given], paths):
+        found = difference(*test.args, region) if test.is_Equality else holds_on(test, region)
+        if found and found.is_incorrect:
+            return _explained(found, relation)
+    return None
+
+
+def _by_substitution(task: Task, answer: Answer) -> Judgement:
+    model = task.model
+    assert isinstance(model, SystemModel)
+    if answer.is_rounded:
+        return undecided("Rounded numbers cannot be put into the equations exactly. Give the exact formula.")
+    paths = _completed(task, answer.formulas)
+    if not paths:
+        return _first_integral(task, answer)
+    region = _region(task, paths)
+    found = _solves(task, paths, region)
+    if (
+        found.is_incorrect
+        and answer.constants
+        and not is_affine(sp.Add(*map(slack, model.equations)), dated_variables(sp.Tuple(*model.equations), model))
+    ):
+        # x = (t/2 + C)^2 solves x' = sqrt(x) only where the bracket is positive, as a textbook takes it to be.
+        bases = [p.base for p in sp.ordered(sp.Tuple(*paths.values()).atoms(sp.Pow)) if p.base.has(*answer.constants)]
+        region = region.with_(*(base > 0 for base in bases))
+        found = min(found, _solves(task, paths, region), key=lambda judgement: not judgement.is_correct)
+    if found.is_incorrect:
+        return found if found.hint else replace(found, hint=_hint(task, answer, paths, region))
+    is_open = any(
+        task.is_unknown(x) and split_date(x)[0] not in paths for s in answer.statements for x in s.free_symbols
+    )
+    if is_open:
+        return undecided("Some statement could not be solved for its variable. Give a formula in t for each one.")
+    parts = [found, true_of(task, answer.statements, paths, region)]
+    if model.no_bubble or not set(task.keys) <= set(paths) or any(g.has(sp.oo) for g in model.given):
+        parts.append(lies_within(task, paths, answer.constants, region))
+    if not task.is_discrete and regimes(sp.Tuple(*paths.values())):
+        parts.append(undecided("The equations hold in each regime, but the path may jump between them."))
+    if (so_far := all_of(parts)).is_incorrect:
+        return so_far
+    return all_of((so_far, is_general(task, paths, answer.constants, region)))
+
+
+def _region(task: Task, paths: Formulas) -> Region:
+    """The dates and constants at which the paths are real, for the parameters that the library's solution allows."""
+    conditions = (c for c in (task.reference.conditions if task.reference else ()) if not c.has(*task.constants))
+    region = task.region().with_(*conditions)
+    if task.reference and not task.constants:
+        return region
+    return region.with_(*(bound for path in paths.values() for bound in implied_bounds(path, region.domain.integers)))
+
+
+def _solves(task: Task, paths: Formulas, region: Region) -> Judgement:
+    tests = _tests(task, [*task.model.equations, *task.model.given], paths)
+    return all_of(_explained(holds_on(test, region), relation) for relation, test in tests)
+
+
+def _hint(task: Task, answer: Answer, paths: Formulas, region: Region) -> Sentence | None:
+    """Whether it is the free part of a general solution that fails, or the particular one."""
+    gaps = [slack(test) for _, test in _tests(task, task.model.equations, paths)]
+    if not answer.constants or not task.constants:
+        return None
+    if any(difference(differentiate(gap, c), sp.S.Zero, region) for gap in gaps for c in answer.constants):
+        return say("A term with a free constant fails. Check the roots, and where the constants stand.")
+    return say("The terms with free constants are right. Check the particular solution.")
+
+
+def _first_integral(task: Task, answer: Answer) -> Judgement:
+    """An implicit solution F(t, x) = 0 of one first-order equation must stay true as time passes."""
+    model = task.model
+    assert isinstance(model, SystemModel)
+    level, symbols = slack(answer.statements[0]), dated_variables(sp.Tuple(*model.equations), model)
+    is_scalar = len(task.keys) == len(answer.statements) == 1 and all(split_date(x)[1] in (0, 1) for x in symbols)
+    if not is_scalar or dated_variables(level, model) != task.keys or model.no_bubble or len(answer.constants) > 1:
+        return undecided("The answer could not be solved for its variables. Give a formula in t for each one.")
+    region = Region(model.domain.with_(*implied_bounds(level, model.domain.integers)))
+    if not difference(differentiate(level, task.keys[0]), sp.S.Zero, region):
+        return undecided("The answer does not determine the variable. Give a formula in t.")
+    lasting = sp.Eq(advanced(level, model), 0, evaluate=False)
+    parts = [
+        implied([level, slack(model.equations[0])], lasting, region, (*symbols, *answer.constants)).if_incorrect(
+            say("The relation does not stay true along a solution of {}.", model.equations[0])
+        )
+    ]
+    for given in model.given:
+        start = level.xreplace({task.keys[0]: given.rhs, t: given.lhs.args[1]})
+        parts.append(_explained(equal_on(start, sp.S.Zero, task.region()), given))
+    if not model.given and not answer.constants:
+        parts.append(Judgement("incorrect", True, say("This is one solution, but not the general one.")))
+    return all_of((*parts, Judgement("correct")))

@@ -1,0 +1,147 @@
+"""An answer against a solution that is known: every statement must be true of it, and some must say something."""
+
+from collections.abc import Iterator, Sequence
+
+import sympy as sp
+
+from symdp.algebra.expectation import expectation
+from symdp.algebra.reduction import reduce_problem
+from symdp.checking.verdicts.hints import Slip, hint_for
+from symdp.checking.verdicts.identity import difference, equal_on
+from symdp.checking.verdicts.reading import Answer, Formulas
+from symdp.checking.verdicts.region import Region
+from symdp.checking.verdicts.rounding import rounded_on
+from symdp.checking.verdicts.task import Task
+from symdp.errors import InputError
+from symdp.model.dates import At, by_name, dated, shift, split_date, t
+from symdp.model.derivation import say
+from symdp.model.functions import Expectation, differentiate
+from symdp.model.problems import OptimizationModel
+from symdp.model.solution import Solution
+from symdp.model.verdict import Judgement, all_of, undecided
+from symdp.notation.statements import Approximation, Statement
+from symdp.notation.text import listing
+from symdp.notation.vocabulary import VALUE
+from symdp.systems.working import at_date
+
+VALUES = ("the answer gives", "the true value is")
+_SIDES = ("the right side is", "the left side is")
+
+
+def formulas_of(solution: Solution) -> dict[sp.Symbol, sp.Expr]:
+    return {sp.Symbol(name): formula for name, formula in solution.formulas.items()}
+
+
+def covers(task: Task, solution: Solution, statement: Statement) -> bool:
+    """Whether the solution has a formula for each name that the statement is about."""
+    return all(
+        key.name in solution.formulas for key in task.keys if key in statement.free_symbols and task.is_unknown(key)
+    )
+
+
+def against(task: Task, answer: Answer, solution: Solution) -> Judgement:
+    """The whole answer against one solution."""
+    truth = true_of(task, answer.equations, formulas_of(solution), task.region(solution)).resting_on(solution.proved)
+    return all_of((truth, informative(task, answer, solution))) if truth.is_correct else truth
+
+
+def true_of(task: Task, statements: Sequence[Statement], formulas: Formulas, region: Region) -> Judgement:
+    """Whether each statement holds when the unknowns follow the formulas."""
+    return all_of(_true(task, statement, formulas, region) for statement in statements)
+
+
+def _true(task: Task, statement: Statement, formulas: Formulas, region: Region) -> Judgement:
+    sides = sp.Tuple(statement.rhs, statement.lhs)
+    meaning: dict[sp.Basic, sp.Expr] = {
+        x: meaning_of(task, x, formulas) for x in sides.free_symbols if task.is_unknown(x)
+    }
+    meaning |= {at: at_date(meaning_of(task, at.args[0], formulas), at.args[1]) for at in sides.atoms(At)}
+    is_explicit = statement.lhs in meaning and not statement.rhs.has(*meaning)
+    labels = VALUES if is_explicit else _SIDES
+    left, right = (_averaged(task, side.xreplace(meaning), region) for side in sides)
+    if isinstance(statement, Approximation):
+        found = rounded_on(statement, meaning, region, labels)
+    else:
+        found = equal_on(left, right, region, labels)
+    if not found.is_incorrect:
+        return found
+    if isinstance(statement, Approximation):
+        return found.if_incorrect(say("{} is not right to the digits shown.", statement.lhs))
+    reason = say("The formula for {} is wrong.", statement.lhs)
+    slip = Slip(statement.rhs, statement.lhs, meaning, region, task.states)
+    return found.if_incorrect(
+        reason if is_explicit else say("The solution does not satisfy {}.", statement), hint_for(slip)
+    )
+
+
+def _averaged(task: Task, expression: sp.Expr, region: Region) -> sp.Expr:
+    shocks = task.model.shocks
+    return expression.replace(Expectation, lambda inside: expectation(inside, shocks, region.domain))
+
+
+def meaning_of(task: Task, symbol: sp.Symbol, formulas: Formulas) -> sp.Expr:
+    """An unknown of any date as a function of today's state, by following the solution forward."""
+    if symbol in formulas or not task.is_unknown(symbol):
+        return formulas.get(symbol, symbol)
+    base, date = split_date(symbol)
+    if task.verb == "steady_states" and base in formulas:
+        return formulas[base] if task.is_discrete else sp.S.Zero
+    if task.is_path and task.is_discrete and base in formulas:
+        return formulas[base].xreplace({t: t + date})
+    if date <= 0 or base == VALUE or (task.horizon is not None and not task.is_path):
+        raise InputError(
+            f"{symbol} is not among the unknowns, which are {listing(task.keys)}. "
+            'To check an Euler equation, pass of="euler".'
+        )
+    before = meaning_of(task, dated(symbol, -1), formulas)
+    motion = {x: meaning_of(task, dated(x, 1), formulas) for x in task.states if before.has(x)}
+    if not task.is_discrete:
+        return sp.Add(differentiate(before, t), *(differentiate(before, x) * drift for x, drift in motion.items()))
+    return shift(before, [shock.symbol for shock in task.model.shocks]).xreplace(motion)
+
+
+def informative(task: Task, answer: Answer, solution: Solution) -> Judgement:
+    """Whether a true answer narrows the unknowns down: an identity or a constraint is true, but is no answer."""
+    if answer.branches:
+        key = by_name(answer.branches)[0]
+        return undecided(say("The solution satisfies the answer, but so does another value of {}. Solve for it.", key))
+    region, free = task.region(solution), _choices(task)
+    for statement in answer.equations:
+        wanted = [x for x in statement.free_symbols if task.is_unknown(x)]
+        if wanted and set(wanted) <= set(task.keys) and not isinstance(statement.lhs, At):
+            gap = (statement.lhs - statement.rhs).xreplace(free)
+            if any(_depends(gap, key, region) for key in task.keys if gap.has(key)) and not _restates(task, statement):
+                return Judgement("correct", True)
+    return next(_other_values(task, solution, free))
+
+
+def _choices(task: Task) -> dict[sp.Symbol, sp.Expr]:
+    """What the constraints of a decision make of each unknown."""
+    is_decision = isinstance(task.model, OptimizationModel) and not task.is_path
+    return dict(reduce_problem(task.model).outputs) if is_decision else {}  # type: ignore[arg-type]
+
+
+def _depends(gap: sp.Expr, key: sp.Symbol, region: Region) -> bool:
+    slope = differentiate(gap, key)
+    return slope != 0 and (slope.is_number or difference(slope, sp.S.Zero, region) is not None)
+
+
+def _restates(task: Task, statement: Statement) -> bool:
+    """Whether it is one of the problem's own equations, which ties several unknowns together."""
+    gap = statement.lhs - statement.rhs
+    return sum(map(task.is_unknown, gap.free_symbols)) > 1 and any(
+        sp.expand_mul(gap - side * (e.lhs - e.rhs)) == 0 for e in task.model.equations for side in (1, -1)
+    )
+
+
+def _other_values(task: Task, solution: Solution, free: Formulas) -> Iterator[Judgement]:
+    """The counterexample to an empty answer is a value that it allows and that is not the solution."""
+    reason = say("The answer is true, but it does not determine any unknown. It only restates what the problem says.")
+    hint = say(
+        f"Give a formula in terms of {'the state' if task.states else 't' if task.is_path else 'the parameters'}."
+    )
+    for key, formula in formulas_of(solution).items():
+        is_free = key != VALUE and free.get(key, key) == key
+        if is_free and (found := difference(key, formula, task.region(solution), ("the answer allows", VALUES[1]))):
+            yield found.if_incorrect(reason, hint)
+    yield Judgement("incorrect", reason=reason, hint=hint)

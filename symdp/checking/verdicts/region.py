@@ -1,0 +1,169 @@
+"""Where an answer must hold, and the points at which to look for a counterexample.
+
+Analytic formulas that agree at a few random points agree nearly everywhere. What escapes such points is a kink, so
+the search also visits the ends of every range, each regime, and both sides of each switch between regimes.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import product
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.core.relational import Relational
+
+from symdp.algebra.expectation import in_state, support
+from symdp.algebra.solving import isolate
+from symdp.checking.draws import with_concrete_functions
+from symdp.checking.verdicts.enclosure import Point
+from symdp.model.dates import by_name, dated, shift
+from symdp.model.domain import Domain, slack
+from symdp.model.evaluation import evaluate, holds
+from symdp.model.functions import Expectation, split_derivative
+from symdp.model.problems import Model
+from symdp.model.sampling import sample
+from symdp.model.shocks import Finite, Markov, Shock
+from symdp.model.solution import Solution
+from symdp.model.traversal import map_expressions
+
+_FUNCTION_VARIANTS = 3
+_BASES = 3
+_DISTANCES = (sp.Rational(1, 10**30), sp.Rational(1, 10**9), sp.Rational(1, 1000))
+_LANDMARKS = tuple(sp.S(side * size) for size in (0, 1, 10**3, 10**6, 10**12, 10**30) for side in (1, -1))
+
+
+@dataclass(frozen=True)
+class Case:
+    """Expressions and their domain once the `chosen` shocks or abstract functions are put in."""
+
+    expressions: tuple[sp.Expr, ...]
+    domain: Domain
+    chosen: tuple[tuple[sp.Basic, sp.Expr], ...] = ()
+
+
+@dataclass(frozen=True)
+class Region:
+    """A domain, in which each symbol of `finite` takes only the values listed."""
+
+    domain: Domain
+    finite: tuple[tuple[sp.Symbol, tuple[sp.Expr, ...]], ...] = ()
+
+    def with_(self, *relations: sp.Basic) -> "Region":
+        return replace(self, domain=self.domain.with_(*relations))
+
+    def with_shocks(self, shocks: Sequence[Shock], dates: Iterable[int] = (0, 1)) -> "Region":
+        """The region in which the shocks of these dates lie in their supports."""
+        discrete = {s.symbol: s.law.values for s in shocks if isinstance(s.law, Finite | Markov)}
+        bounds = support(tuple(shock for shock in shocks if shock.symbol not in discrete))
+        symbols, region = [shock.symbol for shock in shocks], self
+        for date in dates:
+            listed = ((dated(symbol, date), values) for symbol, values in discrete.items())
+            domain = region.domain.with_(*(shift(bound, symbols, date - 1) for bound in bounds))
+            region = Region(domain, tuple(dict.fromkeys((*region.finite, *listed))))
+        return region
+
+    def cases(self, *expressions: sp.Expr) -> Iterator[Case]:
+        """One case for each joint value of the finite shocks that matter."""
+        finite = {x: values for x, values in self.finite if sp.Tuple(*expressions).has(x)}
+        for values in product(*finite.values()):
+            case = Case(expressions, self.domain, tuple(zip(finite, values, strict=True)))
+            for symbol, value in case.chosen:
+                case = map_expressions(case, lambda e, x=symbol, v=value: in_state(e, x, v), skip=("chosen",))  # type: ignore[misc]
+            if all(relation.free_symbols or holds(relation, {}) for relation in case.domain.relations):
+                yield case
+
+
+def concrete_cases(case: Case) -> list[Case]:
+    """The case with several concrete functions of the assumed shapes in place of abstract ones, if it has any."""
+    calls: dict[str, AppliedUndef] = {}
+    for call in sp.ordered(sp.Tuple(*case.expressions).atoms(AppliedUndef)):
+        name = split_derivative(call.func.__name__)[0]
+        calls.setdefault(name, sp.Function(name)(*call.args))
+    if not calls:
+        return [case]
+    formulas = {str(n): e for n, e in enumerate((*calls.values(), *case.expressions))}
+    abstract = Solution(
+        model=Model(variables=(), functions=tuple(calls), domain=case.domain), verb="", formulas=formulas
+    )
+    found = []
+    for concrete in filter(None, (with_concrete_functions(abstract, n) for n in range(_FUNCTION_VARIANTS))):
+        values = tuple(concrete.formulas.values())
+        chosen = (*case.chosen, *zip(calls.values(), values, strict=False))
+        found.append(Case(values[len(calls) :], concrete.model.domain, chosen))
+    return found
+
+
+def seeded(case: Case, count: int, wide: bool = False) -> Sequence[Point]:
+    """Random points, which are the same for all the answers to one problem."""
+    names = {x for e in case.expressions for x in e.free_symbols | e.atoms(Expectation)}
+    return _seeded(case.domain, frozenset(names).union(case.domain.symbols), count, wide)
+
+
+@lru_cache(maxsize=1024)
+def _seeded(domain: Domain, symbols: frozenset[sp.Basic], count: int, wide: bool) -> Sequence[Point]:
+    return sample(domain, symbols, count if symbols else 1, seed=2 + wide, wide=wide)
+
+
+def far_points(case: Case) -> Iterator[Point]:
+    """Moderate points with one coordinate moved to a round number, or to the very end of its range."""
+    for base, symbol in product(seeded(case, _BASES)[:2], by_name(sp.Tuple(*case.expressions).free_symbols)):
+        ends = case.domain.interval(symbol)
+        edges = [x for end in (ends.low, ends.high) if end.is_Rational for x in _near(end)]
+        yield from _moved(case, base, symbol, [*_LANDMARKS, *edges])
+
+
+def regimes(expression: sp.Expr) -> list[sp.Basic]:
+    """The conditions under which each branch of each kink applies."""
+    found: list[sp.Basic] = []
+    for kink in sp.ordered(expression.atoms(sp.Piecewise, sp.Max, sp.Min, sp.Abs, sp.sign, sp.Pow)):
+        if isinstance(kink, sp.Piecewise):
+            tests = [test for _, test in kink.args]
+            found += [sp.And(test, *(~other for other in tests[:n])) for n, test in enumerate(tests)]
+        elif isinstance(kink, sp.Max | sp.Min):
+            wins = sp.Ge if isinstance(kink, sp.Max) else sp.Le
+            found += [sp.And(*(wins(x, other) for other in kink.args if other != x)) for x in kink.args]
+        else:
+            found += [side(x, 0) for x in _turning(kink) for side in (sp.Gt, sp.Lt)]
+    return [regime for regime in dict.fromkeys(found) if regime.free_symbols]
+
+
+def _turning(kink: sp.Expr) -> list[sp.Expr]:
+    """What changes sign at the kink. A root of a square is an absolute value in disguise."""
+    if not kink.is_Pow:
+        return [kink.args[0]]
+    if kink.exp.is_Integer or not kink.exp.is_Rational or not kink.base.free_symbols:
+        return []
+    factors = sp.Mul.make_args(sp.factor(kink.base) if kink.base.is_polynomial() else kink.base)
+    return [factor.base for factor in factors if factor.is_Pow and factor.exp.is_even]
+
+
+def switches(expression: sp.Expr) -> list[sp.Expr]:
+    """The functions that are zero on the borders between regimes."""
+    return list(dict.fromkeys(slack(r) for regime in regimes(expression) for r in sp.ordered(regime.atoms(Relational))))
+
+
+def regime_points(case: Case) -> Iterator[Point]:
+    """Points inside each regime, and on and next to each border."""
+    whole = sp.Tuple(*case.expressions)
+    for regime in regimes(whole):
+        yield from seeded(replace(case, domain=case.domain.with_(regime)), _BASES)
+    for switch in switches(whole):
+        for symbol in by_name(switch.free_symbols):
+            for border, base in product(isolate(switch, symbol, case.domain) or (), seeded(case, _BASES)):
+                if (value := evaluate(border, base)) is not None and abs(value) < _LANDMARKS[-2] ** 10:
+                    exact = border.xreplace(base) if border.is_rational_function() else sp.nan
+                    place = exact if exact.is_Rational else sp.Rational(str(value))
+                    yield from _moved(case, base, symbol, [*_near(place), place // 1, place // 1 + 1, 2 * place])
+
+
+def _near(place: sp.Rational) -> list[sp.Rational]:
+    return [place, *(place + side * distance for distance in _DISTANCES for side in (1, -1))]
+
+
+def _moved(case: Case, base: Point, symbol: sp.Symbol, values: Iterable[sp.Expr]) -> Iterator[Point]:
+    relations = [relation for relation in case.domain.relations if relation.has(symbol)]
+    for value in dict.fromkeys(values):
+        point = {**base, symbol: value}
+        if (value.is_Integer or symbol not in case.domain.integers) and all(holds(r, point) for r in relations):
+            yield point
