@@ -263,6 +263,22 @@ STOCHASTIC = {
         {"p": "0.6"},
         shocks={"z": {"values": [1, -1], "probabilities": ["p", "1 - p"]}},
     ),
+    "portfolio with a safe asset": case(
+        "ln(c)",
+        "c, x",
+        "k' = R (k - c) + x (z' - R), 0 <= x <= k - c",
+        "R > 1",
+        {"x": "beta*k*R*(1.15 - R)/((R - 0.8)*(1.5 - R))"},
+        shocks={"z": {"values": [0.8, 1.5], "probabilities": [0.5, 0.5]}},
+    ),
+    "portfolio with power utility": case(
+        "-1/c",
+        "c, x",
+        "k' = (k - c) (1 + x z'), 0 <= c <= k",
+        "",
+        {"x": "6*sqrt(2) - 8"},
+        shocks={"z": {"values": [0.5, -0.25], "probabilities": [0.5, 0.5]}},
+    ),
     "risky asset with cara": case(
         "-exp(-gamma c)",
         "c, x",

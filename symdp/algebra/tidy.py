@@ -155,6 +155,12 @@ def _shortest(expression: sp.Expr, domain: Domain) -> sp.Expr:
         candidates += [_factored(expression, domain, split=True), *_by_logarithms(expression, domain)]
     if any(not power.exp.is_number for power in expression.atoms(sp.Pow, sp.exp)) and not expression.has(sp.log, sp.I):
         candidates.append(_by_powers(expression, domain))
+        # 1 - (beta R^(1 - sigma))^(1/sigma) is a little longer than (R - (beta R)^(1/sigma))/R, and says more.
+        plain = [x for x in candidates if not any(p.exp == -1 for p in _outer_powers(x))]
+        if plain and size(min(plain, key=size)) < 1.4 * min(map(size, (*candidates, expression))):
+            candidates = [min(plain, key=size)]
+            if any(p.exp == -1 for p in _outer_powers(expression)):
+                return candidates[0]
     if (rational := rationalized(expression)) is not None:
         # Multiplying by a conjugate must not bring in a divisor that can vanish.
         neat = _factored(rational, domain, split=False)
@@ -166,6 +172,14 @@ def _shortest(expression: sp.Expr, domain: Domain) -> sp.Expr:
         candidates.append(_factored(sp.expand(sp.radsimp(sp.sqrtdenest(expression))), domain, split=False))
     candidates.append(_in_place(expression, domain))
     return min(candidates, key=size)
+
+
+def _outer_powers(product: sp.Expr) -> Iterator[sp.Pow]:
+    """The powers in a product, and in the products that they are powers of."""
+    for factor in sp.Mul.make_args(product):
+        if factor.is_Pow:
+            yield factor
+            yield from _outer_powers(factor.base)
 
 
 def _only_square_roots(number: sp.Expr) -> bool:
@@ -307,7 +321,8 @@ def _shared_exponents(powers: dict[sp.Expr, sp.Expr], domain: Domain) -> sp.Expr
         inside = {b: ratio for b, ratio in inside.items() if ratio.is_Integer or not ratio.is_number}
         if len(inside) > 1:
             joined = _neat_power(sp.Mul(*(b ** _shortest(ratio, domain) for b, ratio in inside.items())), outer, domain)
-            best = min(joined * sp.Mul(*(b**n for b, n in powers.items() if b not in inside)), best, key=size)
+            joined *= sp.Mul(*(b**n for b, n in powers.items() if b not in inside))
+            best = joined if size(joined) < 1.1 * size(best) else best
     return best
 
 

@@ -46,14 +46,15 @@ def zero_test(expression: sp.Expr, domain: Domain) -> ZeroTest:
         return ZeroTest("unknown")
     # Two calls such as u(x (1 + y)) and u(x + x y) would get unrelated values, so give them one spelling.
     expression = expression.replace(lambda e: isinstance(e, AppliedUndef), lambda e: e.func(*map(sp.cancel, e.args)))
-    witness = _witness(expression, domain)
-    if witness is not None and not expression.has(Expectation):
-        return ZeroTest("nonzero", witness)
-    proved = witness is None and attempt(_SECONDS_TO_PROVE, lambda: _vanishes(expression, domain))
+    point = witness(expression, domain)
+    if point is not None and not expression.has(Expectation):
+        return ZeroTest("nonzero", point)
+    proved = point is None and attempt(_SECONDS_TO_PROVE, lambda: _vanishes(expression, domain))
     return ZeroTest("zero" if proved else "unknown")
 
 
-def _witness(expression: sp.Expr, domain: Domain) -> Point | None:
+def witness(expression: sp.Expr, domain: Domain) -> Point | None:
+    """A point of the domain where the expression is defined and not zero, if a few samples find one."""
     bounds = implied_bounds(expression, domain.integers)
     for point in probes([expression], domain):
         value = evaluate_complex(expression, point)

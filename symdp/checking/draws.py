@@ -50,7 +50,11 @@ def with_concrete_functions(solution: Solution, variant: int = 0) -> Solution | 
                 for r in solution.model.domain.shapes
                 if any(split_derivative(s.name)[0] == name for s in r.free_symbols)
             ]
-            fitting = [body for body in _stock(arguments, own[0]) if _fits(body, arguments, shapes)]
+            fitting = [
+                body
+                for body in _stock(arguments, max(own, key=lambda call: call.has(t)))
+                if _fits(body, arguments, shapes)
+            ]
             if not fitting:
                 return None
             bodies[name] = sp.Lambda(arguments, fitting[(variant + place) % min(len(fitting), 3)])

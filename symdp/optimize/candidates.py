@@ -14,6 +14,7 @@ from symdp.algebra.signs import decide, probes, sign
 from symdp.algebra.solving import Assignment
 from symdp.algebra.terms import factored, match_coefficients
 from symdp.algebra.tidy import tidy
+from symdp.algebra.zero import is_zero, witness
 from symdp.model.dates import Time
 from symdp.model.derivation import Sentence, say
 from symdp.model.domain import Domain, implied_bounds, is_inequality, is_strict, slack
@@ -119,6 +120,7 @@ def _settle_coefficients(candidate: Candidate, root: Assignment) -> None:
     candidate.require("real", real_if(sp.Tuple(*shaping.values()), candidate.domain), unreal)
     signs = map_expressions(guess.signs, lambda e: e.xreplace(root))
     candidate.require("sign", signs, say("it has the wrong sign for the guess"))
+    _undo_squaring(candidate, root, shaping)
     candidate.root = root | {unknown: tidy(value, candidate.domain) for unknown, value in shaping.items()}
     optima = map_expressions(candidate.match.optima, lambda e: e.xreplace(candidate.root), skip=("source",))
     if any(sp.Tuple(*optimum.policy.values()).has(sp.nan, sp.zoo) for optimum in optima):
@@ -128,6 +130,23 @@ def _settle_coefficients(candidate: Candidate, root: Assignment) -> None:
             {u: tidy(x, candidate.domain, candidate.problem.states) for u, x in optimum.policy.items()}
         )
     candidate.optima = optima
+
+
+def _undo_squaring(candidate: Candidate, root: Assignment, shaping: Assignment) -> None:
+    """The equation sqrt(a) = b gives a = b^2, which solves it only where b has the right sign."""
+    gaps = [left - right for left, right in candidate.match.equations if not (left - right).has(sp.log)]
+    rooted = [u for u in shaping if any(p.has(u) and not p.exp.is_Integer for gap in gaps for p in gap.atoms(sp.Pow))]
+    squared = [x.base for u in rooted for x in sp.Mul.make_args(root[u]) if x.is_Pow and x.exp.is_even]
+    spurious = say("it solves only the squares of the equations")
+    for base in (base for base in squared if not sign(base, candidate.domain).side):
+        for side in (base > 0, base < 0):
+            if all(is_zero(gap.xreplace(root), candidate.domain.with_(side)) for gap in gaps):
+                candidate.require("real", [side], spurious)
+                break
+        else:
+            raise Rejected("real", spurious, certain=False)
+    if rooted and any(witness(gap.xreplace(root), candidate.domain) is not None for gap in gaps):
+        raise Rejected("real", spurious, certain=False)
 
 
 def ponzi_wealth(problem: ReducedProblem) -> Wealth | None:

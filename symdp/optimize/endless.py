@@ -24,6 +24,7 @@ from symdp.model.traversal import map_expressions
 from symdp.optimize.candidates import Candidate
 from symdp.optimize.guesses import structural_guesses
 from symdp.optimize.narration import narrate
+from symdp.optimize.portfolio import separate, solve_separated
 from symdp.optimize.refusals import refuse, refuse_abstract, refuse_policy
 from symdp.optimize.search import Search, in_own_states, positive_parameters, region_of
 from symdp.optimize.stage import continuous_states, stages
@@ -40,6 +41,8 @@ def _solve(model: OptimizationModel, guessed: tuple[tuple[str, sp.Expr], ...], w
     forms = dict(guessed)
     problem = _stationary(reduce_problem(model))
     refuse_abstract(problem)
+    if not forms and (parts := separate(problem)) and (found := solve_separated(parts, lambda m: _solve(m, (), False))):
+        return found
     search, premises = _search(problem, forms), []
     if not any(c.argument for c in search.accepted) and (usual := positive_parameters(problem)):
         # Powers split, and concavity shows, only where signs are known. Missing ones become conditions.

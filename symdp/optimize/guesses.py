@@ -191,7 +191,7 @@ def _all_guesses(problem: ReducedProblem) -> Iterator[Guess]:
         yield from_functions(problem, functions, say("The reward is logarithmic, so try the same form for the value."))
     if last := _last_period(problem):
         yield from_functions(problem, last, say("Try the form that the value has when only one period is left."))
-    for power in dict.fromkeys(_total_degree(shape, problem.controls) for shape in shapes):
+    for power in dict.fromkeys(total_degree(shape, problem.controls) for shape in shapes):
         if power is not None and stocks:
             functions = [sp.S.One, *(x**power for x in stocks)]
             yield from_functions(problem, functions, say("Try the same power of the state that the reward has."))
@@ -256,25 +256,25 @@ def _in_wealth(
         functions = [sp.S.One, sp.log(name)]
         reason = say("Scaling {} only adds a constant to the reward, so try a logarithmic value.", name)
     else:
-        powers = {_total_degree(shape, problem.controls) for shape in shapes}
+        powers = {total_degree(shape, problem.controls) for shape in shapes}
         functions = [*constant, name ** powers.pop()] if len(powers) == 1 and None not in powers else []
         reason = say("Scaling {} only multiplies the reward, so try a power of it.", name)
     if functions and not any(decide(premise, problem.domain) is False for premise in premises):
         yield from_functions(moved, functions, reason, index=details, premises=premises, spending=spending)
 
 
-def _total_degree(function: sp.Expr, controls: Sequence[sp.Symbol]) -> sp.Expr | None:
+def total_degree(function: sp.Expr, controls: Sequence[sp.Symbol]) -> sp.Expr | None:
     """The degree of homogeneity of a product of powers in the quantities that it is made of."""
     if not function.has(*controls):
         return sp.S.Zero
     if function.is_Mul:
-        parts = [_total_degree(factor, controls) for factor in function.args]
+        parts = [total_degree(factor, controls) for factor in function.args]
         return None if None in parts else tidy(sp.Add(*parts), Domain())
     if function.is_Pow and not function.exp.has(*controls):
-        inner = _total_degree(function.base, controls)
+        inner = total_degree(function.base, controls)
         return None if inner is None else tidy(inner * function.exp, Domain())
     if function.is_Add:
-        degrees = {_total_degree(term, controls) for term in function.args if term.has(*controls)}
+        degrees = {total_degree(term, controls) for term in function.args if term.has(*controls)}
         return degrees.pop() if len(degrees) == 1 else sp.S.One if 1 in degrees else None
     return sp.S.One if function.is_Symbol else None
 

@@ -29,6 +29,7 @@ _TITLES = {
     "impulse_response": "Impulse response",
 }
 _DIGITS = 15
+_MOST_OPERATIONS_KEPT = 6  # An exact form much longer than its digits is left out.
 
 
 def solution_page(solution: Solution, steps: bool = False) -> Page:
@@ -44,7 +45,8 @@ def solution_page(solution: Solution, steps: bool = False) -> Page:
 def _answer(solution: Solution) -> Iterator[Block]:
     yield from _formulas(solution)
     if solution.conditions:
-        yield listed("This holds if", as_chains(part for x in solution.conditions for part in sp.And.make_args(x)))
+        shown = (_abbreviated(part, _used_parts(solution)) for x in solution.conditions for part in sp.And.make_args(x))
+        yield listed("This holds if", as_chains(shown))
     yield from solution.notes
 
 
@@ -63,19 +65,22 @@ def _standing(solution: Solution) -> Block:
 
 def _formulas(solution: Solution) -> Iterator[Block]:
     """The formulas in terms of the solver's named parts, then the parts that they use."""
-    parts = [(name, value) for name, value in solution.parts if value.args]
+    parts = _used_parts(solution)
     formulas = {key: _abbreviated(sp.S(formula), parts) for key, formula in solution.formulas.items()}
-    used = {symbol for formula in formulas.values() for symbol in formula.free_symbols}
-    definitions: list[Chain] = []
-    for name, value in reversed(parts):
-        if name in used:
-            used |= value.free_symbols
-            definitions.insert(0, _with_digits(equal(name, value), solution.model.decimals))
+    definitions = [_with_digits(equal(name, value), solution.model.decimals) for name, value in parts]
     lines = (equal(_left_side(solution, key), formula) for key, formula in formulas.items())
     yield Display(tuple(_with_digits(line, solution.model.decimals) for line in lines))
     if definitions:
         yield say("where")
         yield display(*definitions)
+
+
+def _used_parts(solution: Solution) -> list[tuple[sp.Symbol, sp.Expr]]:
+    parts = [(name, value) for name, value in solution.parts if value.args]
+    used = {x for formula in solution.formulas.values() for x in _abbreviated(sp.S(formula), parts).free_symbols}
+    for name, value in reversed(parts):
+        used |= value.free_symbols if name in used else set()
+    return [(name, value) for name, value in parts if name in used]
 
 
 def _abbreviated(formula: sp.Basic, parts: list[tuple[sp.Symbol, sp.Expr]]) -> sp.Basic:
@@ -98,7 +103,8 @@ def _with_digits(line: Chain, decimals: bool) -> Chain:
     if not has_constants or formula.has(sp.CRootOf, sp.Piecewise):
         return Chain(line.terms, (sign,))
     digits = _in_digits(formula)
-    return Chain((*line.terms, digits), ("=", "~=")) if sign == "=" else Chain((line.terms[0], digits), ("~=",))
+    short = sign == "=" and sp.count_ops(formula) <= sp.count_ops(digits) + _MOST_OPERATIONS_KEPT
+    return Chain((*line.terms, digits), ("=", "~=")) if short else Chain((line.terms[0], digits), ("~=",))
 
 
 def _in_digits(formula: sp.Basic) -> sp.Basic:
@@ -113,7 +119,9 @@ def _in_digits(formula: sp.Basic) -> sp.Basic:
 
 
 def _is_path(solution: Solution) -> bool:
-    return solution.verb in ("path", "impulse_response") or (solution.verb == "solve" and isinstance(solution.model, SystemModel))
+    return solution.verb in ("path", "impulse_response") or (
+        solution.verb == "solve" and isinstance(solution.model, SystemModel)
+    )
 
 
 def _left_side(solution: Solution, key: str) -> sp.Expr:

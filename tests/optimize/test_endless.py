@@ -84,6 +84,11 @@ def test_conditions_and_special_cases():
         PROBLEMS["linear technology"].build().solve().subs(beta=0.9, sigma=0.5, R=2)
 
 
+def test_a_root_that_squaring_brought_in_is_excluded():
+    result = case("-1/c", "c", "k' = R k - c, k' >= 0", "R > 0", {}).build().solve()
+    assert [bool(sp.And(*result.conditions).subs({beta: 0.9, R: gross})) for gross in (0.5, 0.95)] == [False, True]
+
+
 def test_a_borrowing_limit_that_would_bind_becomes_a_condition():
     result = case("ln(c)", "c", "c + a' = R a + y, a' >= 0", "R > 1, y > 0", {}).build().solve()
     assert result.conditions == [beta * R >= 1]
