@@ -95,7 +95,9 @@ class OptimalControl(Problem["ControlModel"]):
 
         return DifferentialEquation._of(within(time_limit, lambda: euler_system(self._model)))
 
-    def hamiltonian(self, present_value: bool = False, *, time_limit: float | None = DEFAULT_TIME_LIMIT) -> MaximumPrinciple:
+    def hamiltonian(
+        self, present_value: bool = False, *, time_limit: float | None = DEFAULT_TIME_LIMIT
+    ) -> MaximumPrinciple:
         """The Hamiltonian `H` and its conditions, with whether they are sufficient.
 
         Each control's name gives the derivative of the Hamiltonian by it. `k'` and `lambda_k'` give the drift of a

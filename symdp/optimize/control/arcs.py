@@ -5,22 +5,25 @@ equations fix the constants and the switching dates. The plan is then an extrema
 multiplier or slack is negative along the way.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations, pairwise
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symdp.algebra.conditions import essential, needs
 from symdp.algebra.signs import decide
 from symdp.algebra.solving import Assignment, solve_system
 from symdp.algebra.terms import factored, match_coefficients
-from symdp.algebra.tidy import tidy
+from symdp.algebra.tidy import size, tidy
 from symdp.algebra.zero import zero_test
 from symdp.errors import IllPosedError, NoClosedFormError
 from symdp.model.dates import t
 from symdp.model.domain import Domain, is_inequality, is_strict, slack
 from symdp.model.evaluation import evaluate
+from symdp.model.functions import differentiate
 from symdp.model.sampling import sample
 from symdp.optimize.concavity import concave_if
 from symdp.optimize.control.hamiltonian import Hamiltonian
@@ -34,10 +37,10 @@ _MOST_UNDECIDED_MODES = 4
 
 
 class UnsolvedError(Exception):
-    """Some equations have no closed form, so this plan is neither found nor ruled out. `gaps` must vanish."""
+    """Some equations have no closed form, so this plan is neither found nor ruled out."""
 
-    def __init__(self, gaps: Sequence[sp.Expr] = ()) -> None:
-        self.gaps = tuple(gaps)
+    def __init__(self, for_dates: Callable[[], list[sp.Expr]] = list) -> None:
+        self.for_dates = for_dates  # what must vanish at the switching dates; worked out only for a message
 
 
 @dataclass(frozen=True)
@@ -93,7 +96,7 @@ def _two_point(regime: Regime, ending: Ending) -> Iterator[Extremal]:
 
 def _joined(regimes: Sequence[Regime], ending: Ending | None) -> Iterator[Extremal]:
     hamiltonian, ends = regimes[0].hamiltonian, regimes[0].hamiltonian.ends
-    switches = [sp.Symbol(f"switch{n}") for n in range(1, len(regimes))]
+    switches = hamiltonian.switching_dates(len(regimes) - 1)
     dates = [ends.start, *switches, ends.end]
     arcs, constants, conditions = [], [], []
     for number, (regime, (low, high)) in enumerate(zip(regimes, pairwise(dates), strict=True)):
@@ -117,19 +120,33 @@ def _joined(regimes: Sequence[Regime], ending: Ending | None) -> Iterator[Extrem
         equations = [*gaps, *last]
         solutions = solve_system(equations, unknowns, domain)
         if solutions is None:
-            raise UnsolvedError(_for_dates(equations, constants, domain) if switches else ())
+            raise UnsolvedError(partial(_for_dates, equations, constants, domain) if switches else list)
         for values in solutions:
             if is_open := len(values) < len(unknowns):
                 continue
             if any(zero_test(gap.xreplace(values), hamiltonian.known).status == "nonzero" for gap in equations):
                 continue
-            values |= {date: tidy(values[date], hamiltonian.known) for date in switches}
+            values |= {date: _plain_date(values[date], hamiltonian.known) for date in switches}
             lasting = [limit for weight, limit in limits if zero_test(weight.xreplace(values), domain).status != "zero"]
             needed = [_put(c, values) for c in (*order, *conditions, *lasting)]
             yield Extremal(tuple(_with_values(arc, values) for arc in arcs), ending, tuple(needed))
         if not is_open:
             return
     raise UnsolvedError
+
+
+def _plain_date(date: sp.Expr, domain: Domain) -> sp.Expr:
+    """The date with its logarithms opened up and above zero, as in 2 - ln(5/2)."""
+
+    def opened(argument: sp.Expr) -> sp.Expr:
+        rest, growth = argument.as_independent(sp.exp, sp.E, as_Add=False)
+        if growth.as_base_exp()[0] is not sp.E:
+            rest, growth = argument, sp.S.One
+        exponent = sp.S.Zero if growth == 1 else growth.as_base_exp()[1]
+        return exponent + (-sp.log(1 / rest) if decide(sp.And(rest > 0, rest < 1), domain) else sp.log(rest))
+
+    neat = tidy(date, domain)
+    return min(neat.replace(sp.log, opened), sp.expand_mul(neat).replace(sp.log, opened), key=size)
 
 
 def _put(relation: sp.Basic, values: Assignment) -> sp.Basic:
@@ -173,7 +190,9 @@ def _tails(arc: Arc, domain: Domain) -> Iterator[tuple[list[sp.Expr], list[tuple
     hamiltonian = arc.regime.hamiltonian
     fixed = sp.Tuple(*(r for r in hamiltonian.ends.final if isinstance(r, sp.Eq)))
     discount = sp.exp(-hamiltonian.rate * t)
-    worths = [discount * hamiltonian.costates[x] * held for x, held in holdings(hamiltonian).items() if not fixed.has(x)]
+    worths = [
+        discount * hamiltonian.costates[x] * held for x, held in holdings(hamiltonian).items() if not fixed.has(x)
+    ]
     lasting, undecided = [], []
     for worth in (*worths, *map(slack, fixed)):
         for mode, weight in match_coefficients(arc.at(worth), [t], during(arc.low, sp.oo, domain)).items():
@@ -236,13 +255,15 @@ def _demands(arc: Arc, rivals: Sequence[Regime]) -> Iterator[sp.Basic]:
     regime, hamiltonian = arc.regime, arc.regime.hamiltonian
     objective, domain = hamiltonian.sense * hamiltonian.function, hamiltonian.feasible()
     bounds = [c.relation for c in hamiltonian.problem.constraints if c.strict] + hamiltonian.state_bounds()
-    bounds += [r for r in hamiltonian.ends.final if hamiltonian.ends.is_endless and is_inequality(r) and arc.high is sp.oo]
+    bounds += [
+        r for r in hamiltonian.ends.final if hamiltonian.ends.is_endless and is_inequality(r) and arc.high is sp.oo
+    ]
     bounds += [sp.Ge(gap, 0, evaluate=False) for gap in regime.margins]
     if (concave := concave_if(objective, hamiltonian.controls, domain)) is not None:
         bounds += concave
     else:
         # A Kuhn-Tucker point need not be the maximum, so it must pass Legendre's test and beat every corner.
-        bounds += [sp.Le(objective.diff(u, 2), 0, evaluate=False) for u in regime.free]
+        bounds += [sp.Le(differentiate(differentiate(objective, u), u), 0, evaluate=False) for u in regime.free]
         corners = (other for other in rivals if other is not regime and not other.free)
         bounds += [sp.Ge(objective, hamiltonian.sense * other.function, evaluate=False) for other in corners]
     for relation in dict.fromkeys(filter(is_inequality, bounds)):
@@ -251,7 +272,7 @@ def _demands(arc: Arc, rivals: Sequence[Regime]) -> Iterator[sp.Basic]:
 
 def _holds_at(gap: sp.Expr, arc: Arc, point: dict[sp.Basic, sp.Rational]) -> bool:
     """Whether the gap is real and not negative at some dates along the arc, for one draw of the parameters."""
-    if gap.atoms(sp.core.function.AppliedUndef):
+    if gap.atoms(AppliedUndef):
         return True
     low, high = evaluate(arc.low, point), None if arc.high is sp.oo else evaluate(arc.high, point)
     if low is None or (high is None and arc.high is not sp.oo):

@@ -26,7 +26,9 @@ def euler_system(model: ControlModel) -> SystemModel:
     """The Euler equations, the laws of any costates that remain, the static conditions, and then the constraints."""
     hamiltonian, log = Hamiltonian(model), Derivation()
     bounds = sources([*hamiltonian.limits, *(wall for wall in hamiltonian.walls if wall.stated)])
-    interior = [r.func(*r.args, evaluate=False) if is_strict(r) else sp.Gt(r.gts, r.lts, evaluate=False) for r in bounds]
+    interior = [
+        r.func(*r.args, evaluate=False) if is_strict(r) else sp.Gt(r.gts, r.lts, evaluate=False) for r in bounds
+    ]
     if interior:
         log.add("Interior choice", in_words("What follows is for dates at which ", interior, "."))
     state_conditions(hamiltonian, log, interior=True)
@@ -74,7 +76,11 @@ def record_elimination(hamiltonian: Hamiltonian, found: Elimination, log: Deriva
     domain = hamiltonian.domain
     if found.prices:
         lines = [equal(price, neat(value, domain)) for price, value in found.prices.items()]
-        log.add("Costate" + "s" * (len(lines) > 1), in_words("Solve the first-order condition for ", list(found.prices), "."), *lines)
+        log.add(
+            "Costate" + "s" * (len(lines) > 1),
+            in_words("Solve the first-order condition for ", list(found.prices), "."),
+            *lines,
+        )
         lines = [equal(*(neat(side, domain) for side in sides)) for sides in found.differentiated]
         log.add("Differentiate", "Differentiate by time, and use the costate equation.", *lines)
     dynamic = [sp.Eq(dated(x, 1), by_factors(drift, hamiltonian), evaluate=False) for x, drift in found.drifts.items()]

@@ -47,7 +47,10 @@ def solve_control(model: ControlModel, forms: Mapping[str, sp.Expr]) -> Solution
         ) from None
     solution = _over_regions([_at_start(hamiltonian, case, starts) for case in (path, *path.special_cases)], model)
     domain = hamiltonian.problem.domain.with_(*solution.conditions)
-    if forms and not (forms.keys() <= solution.formulas.keys() and fit(forms, solution.formulas, unknowns, model.states, domain) is not None):
+    if forms and not (
+        forms.keys() <= solution.formulas.keys()
+        and fit(forms, solution.formulas, unknowns, model.states, domain) is not None
+    ):
         shown = ", ".join(write(equal(sp.Symbol(name), form)) for name, form in forms.items())
         raise NoClosedFormError(f"the solution does not have the guessed form {shown}. Call solve() without a guess.")
     return solution
@@ -77,7 +80,9 @@ def _at_start(hamiltonian: Hamiltonian, path: Solution, starts: dict[sp.Symbol, 
     notes = [say("These are the formulas at date {}.", own.ends.start)]
     notes += [say("The value has no closed form that could be found.")] * (value is None)
     inside = [r for r in path.model.domain.relations if r.has(*back) and is_strict(r)]
-    formulas, conditions, case = map_expressions((formulas, (*path.conditions, *inside), path.case), lambda e: e.xreplace(back))
+    formulas, conditions, case = map_expressions(
+        (formulas, (*path.conditions, *inside), path.case), lambda e: e.xreplace(back)
+    )
     return replace(
         path,
         model=replace(path.model, given=hamiltonian.model.given, domain=path.model.domain.without(back)),
@@ -129,7 +134,9 @@ def _over_regions(cases: list[Solution], model: ControlModel) -> Solution:
     every = [main, *regions]
     shared = [c for c in main.conditions if all(c in case.conditions for case in regions)]
     own = [sp.And(*(c for c in case.conditions if c not in shared)) for case in every]
-    formulas = {name: sp.Piecewise(*zip((case.formulas[name] for case in every), own, strict=True)) for name in main.formulas}
+    formulas = {
+        name: sp.Piecewise(*zip((case.formulas[name] for case in every), own, strict=True)) for name in main.formulas
+    }
     return replace(
         main,
         model=model,

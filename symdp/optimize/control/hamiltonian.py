@@ -33,6 +33,7 @@ class Hamiltonian:
         self._taken = {symbol.name for symbol in (*model.variables, *model.parameters)}
         stem = "mu" if present_value else "lambda"
         self.costates = {x: self.fresh(f"{stem}_{plain_name(x)}") for x in self.states}
+        self.name, self.lagrangian = self.fresh("H"), self.fresh("L")
         self.motion = self.problem.motion
         self.weight = sp.exp(-model.discount * t) if present_value else sp.S.One
         self.rate = sp.S.Zero if present_value else model.discount
@@ -43,6 +44,8 @@ class Hamiltonian:
         open_edges = {c.slack for c in constraints if c.strict}
         self.limits = tuple(c for c in constraints if c.slack not in open_edges and c.slack.has(*self.controls))
         self.walls = tuple(c for c in constraints if not c.slack.has(*self.controls) and c.slack.has(*self.states))
+        numbers = range(1, len(self.limits) + 1) if len(self.limits) > 1 else [""] * len(self.limits)
+        self.multipliers = {limit: self.fresh(f"nu{n}") for n, limit in zip(numbers, self.limits, strict=True)}
         self.known = model.domain.without([t, *self.states, *self.controls, *model.variables])
         if self.ends.start != 0 and not self.ends.is_endless:
             self.known = self.known.with_(self.ends.end > self.ends.start)
@@ -59,6 +62,10 @@ class Hamiltonian:
             name += "0"
         self._taken.add(name)
         return sp.Symbol(name)
+
+    def switching_dates(self, count: int) -> list[sp.Symbol]:
+        stem = next(s for s in ("tau", "t", "switch") if not any(name.rstrip("123") == s for name in self._taken))
+        return [sp.Symbol("tau")] if count == 1 and stem == "tau" else list(sp.symbols(f"{stem}1:{count + 1}"))
 
     def costate_drifts(self, function: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
         """The costate equations of the Hamiltonian, or of one that has constraints put in or adjoined."""

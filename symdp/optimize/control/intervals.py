@@ -29,7 +29,8 @@ def signed_part(expression: sp.Expr, domain: Domain) -> sp.Expr:
     parts = []
     for factor in sp.Mul.make_args(factored(expression, domain)):
         base, power = factor.as_base_exp() if factor.is_Pow and factor.exp.is_Integer else (factor, sp.S.One)
-        side = _strict_side(base, domain)
+        # A power with a symbolic exponent is real only where its base is positive.
+        side = 1 if base.is_Pow and base.exp.free_symbols and not base.base.is_number else _strict_side(base, domain)
         parts.append((sp.Integer(side) if side else _in_logs(base, domain)) ** abs(power))
     product = sp.Mul(*parts)
     if product.is_Mul and any(part.is_Add for part in parts):

@@ -21,16 +21,21 @@ from symdp.optimize.control.transversality import at_end, transversality
 from symdp.optimize.envelope import in_words
 from symdp.optimize.margins import neat, slope
 from symdp.systems.working import path_lines
+from symdp.timing import attempt
+
+_SECONDS_FOR_A_MESSAGE = 0.5
 
 
 def narrate_plan(search: Search, plan: Plan, pieces: Sequence[Mapping[sp.Symbol, sp.Expr]]) -> tuple[Step, ...]:
-    hamiltonian, arcs, log = Hamiltonian(search.hamiltonian.model), plan.extremal.arcs, Derivation()
+    hamiltonian, arcs, log = search.hamiltonian, plan.extremal.arcs, Derivation()
     state_conditions(hamiltonian, log)
     words, lines = transversality(hamiltonian, {})
     log.add("Transversality", words, *lines)
     for u in hamiltonian.controls:
         if hamiltonian.limits and is_affine(hamiltonian.function, [u]):
-            words = "The Hamiltonian is linear in {}, which is therefore at a limit unless this switching function is zero."
+            words = (
+                "The Hamiltonian is linear in {}, which is therefore at a limit unless this switching function is zero."
+            )
             log.add("Switching function", say(words, u), slope(hamiltonian.function, u, hamiltonian.domain))
     _record_ending(hamiltonian, plan.extremal, log)
     for regime in dict.fromkeys(arc.regime for arc in arcs):
@@ -110,15 +115,18 @@ def refusal(search: Search) -> NoClosedFormError:
             f"no path was found along which the Hamiltonian has a {best}. Check the signs, and whether you mean {other}=."
         )
     reasons = []
-    if dates := next((gaps for _, gaps in search.unsolved if gaps), None):
+    switching = [obstacle for regimes, obstacle in search.unsolved if len(regimes) == 2]
+    if dates := attempt(_SECONDS_FOR_A_MESSAGE, switching[-1].for_dates if switching else list):
         shown = ", ".join(show(equal(tidy(gap, hamiltonian.known), 0)) for gap in dates)
-        reasons.append(f"A plan that switches at date switch1 needs {shown}, which has no closed form.")
+        reasons.append(f"One plan with a switch needs {shown} for its switching date, which has no closed form.")
     elif search.unsolved:
         reasons.append("The differential equations, or their constants, have no closed form that could be found.")
     else:
         reasons.append("No plan that was tried meets all the conditions; check that the end can be reached.")
     if any(_is_unsolved_singular(regime, search) for regime in search.regimes):
-        reasons.append("The path may follow a singular arc, on which the switching function is zero; it was not solved.")
+        reasons.append(
+            "The path may follow a singular arc, on which the switching function is zero; it was not solved."
+        )
     if stated := [wall for wall in hamiltonian.walls if wall.stated]:
         reasons.append(f"A path that stays for a while on the edge of {show(stated[0].source)} is not looked for.")
     return NoClosedFormError(" ".join(["no closed-form path was found.", *reasons, advice]))

@@ -15,6 +15,7 @@ from symdp.algebra.conditions import essential
 from symdp.algebra.signs import decide
 from symdp.algebra.solving import isolate
 from symdp.algebra.substitution import substitute_model
+from symdp.algebra.terms import match_coefficients
 from symdp.algebra.tidy import size
 from symdp.algebra.zero import is_zero
 from symdp.errors import InputError, NoClosedFormError, SymdpError
@@ -24,9 +25,10 @@ from symdp.model.domain import Domain, slack
 from symdp.model.functions import differentiate
 from symdp.model.problems import ControlModel
 from symdp.model.solution import Solution
+from symdp.optimize.concavity import concave_if
 from symdp.optimize.control.arcs import Arc
 from symdp.optimize.control.hamiltonian import Hamiltonian
-from symdp.optimize.control.intervals import during, is_certain, simplest, throughout
+from symdp.optimize.control.intervals import dies_out, during, is_certain, simplest, throughout
 from symdp.optimize.control.narration import narrate_plan, refusal
 from symdp.optimize.control.regimes import Chart, follow
 from symdp.optimize.control.search import Plan, Search, search_plans
@@ -109,7 +111,9 @@ def _formulas(hamiltonian: Hamiltonian, paths: dict[sp.Symbol, sp.Expr], domain:
 
     drifts = {dated(x, 1) for x in hamiltonian.states}.difference(hamiltonian.model.choices)
     known = {x: shortest(paths[x]) for x in hamiltonian.variables}
-    outputs = {x: known.get(x) or shortest(f.xreplace(known)) for x, f in hamiltonian.problem.outputs if x not in drifts}
+    outputs = {
+        x: known.get(x) or shortest(f.xreplace(known)) for x, f in hamiltonian.problem.outputs if x not in drifts
+    }
     states = {x: known[x] for x in sorted(hamiltonian.states, key=lambda x: x.name.count("'"))}
     return states | outputs | {price: known[price] for price in hamiltonian.costates.values()}
 
@@ -127,7 +131,7 @@ def _ends_well(hamiltonian: Hamiltonian, last: Arc, first: dict[sp.Symbol, sp.Ex
 
     def is_safe(x: sp.Symbol, held: sp.Expr) -> bool:
         worth = hamiltonian.sense * last.paths[hamiltonian.costates[x]] * differentiate(held, x)
-        if x not in moved or is_zero(worth, domain):
+        if x not in moved or is_zero(worth, domain) or _strays_at_a_loss(hamiltonian, last, x, domain):
             return True
         bounded = decide(held >= 0, feasible) or is_asset(hamiltonian, x)
         return bool(bounded) and is_certain(throughout(worth, last.low, last.high, domain))
@@ -148,6 +152,19 @@ def _ends_well(hamiltonian: Hamiltonian, last: Arc, first: dict[sp.Symbol, sp.Ex
     )
 
 
+def _strays_at_a_loss(hamiltonian: Hamiltonian, last: Arc, x: sp.Symbol, domain: Domain) -> bool:
+    """Whether straying from the path has a quadratic cost, which no plan can bear for long at a price that dies out."""
+    objective = hamiltonian.sense * hamiltonian.function
+    bend = -differentiate(differentiate(objective, x), x)
+    if bend.has(*hamiltonian.variables) or not decide(bend > 0, hamiltonian.domain):
+        return False
+    if concave_if(objective + bend * x**2 / 16, (*hamiltonian.states, *hamiltonian.controls), hamiltonian.domain) != []:
+        return False
+    weighted = sp.exp(-hamiltonian.rate * t) * last.paths[hamiltonian.costates[x]] ** 2 / bend
+    limits = map(dies_out, match_coefficients(weighted, [t], during(last.low, last.high, domain)))
+    return all(limit is not None and decide(limit, domain) for limit in limits)
+
+
 def _from_feedback(search: Search) -> Solution:
     """The path along the HJB equation's rule, with V' as the costate."""
     hamiltonian, ends = search.hamiltonian, search.hamiltonian.ends
@@ -166,12 +183,16 @@ def _from_feedback(search: Search) -> Solution:
         raise refusal(search) from None
     start = ends.initial | {t: ends.start}
     wanted = [c.func(*(side.xreplace(start) for side in c.args), evaluate=False) for c in rule.conditions]
-    conditions = essential([simplest(c, hamiltonian.known) for c in (*wanted, *flow.solution.conditions)], hamiltonian.known)
+    conditions = essential(
+        [simplest(c, hamiltonian.known) for c in (*wanted, *flow.solution.conditions)], hamiltonian.known
+    )
     if sp.false in conditions:
         raise refusal(search)
     paths = _formulas(hamiltonian, flow.paths, during(ends.start, ends.end, hamiltonian.known.with_(*conditions)))
     log = Derivation((*rule.steps, *flow.solution.steps))
-    log.add("Path", "Follow the rule from the initial state. The costate is the slope of the value.", *path_lines(paths))
+    log.add(
+        "Path", "Follow the rule from the initial state. The costate is the slope of the value.", *path_lines(paths)
+    )
     return replace(
         rule,
         verb="path",

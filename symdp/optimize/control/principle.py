@@ -37,32 +37,42 @@ def maximum_principle(model: ControlModel, present_value: bool) -> Solution:
 def state_conditions(hamiltonian: Hamiltonian, log: Derivation, interior: bool = False) -> dict[str, sp.Expr]:
     """Record the Hamiltonian, the maximum condition and the costate equations, and return their formulas."""
     domain, costates = hamiltonian.domain, list(hamiltonian.costates.values())
-    name = sp.Symbol("H" if sp.Symbol("H") not in (*hamiltonian.model.variables, *hamiltonian.model.parameters) else "Ham")
+    name = hamiltonian.name
     kind = "present-value " if hamiltonian.weight != 1 else "current-value " * (hamiltonian.rate != 0)
     text = in_words(f"The {kind}Hamiltonian prices each state's drift with a costate, ", costates, ".")
     log.add("Hamiltonian", text, equal(name, hamiltonian.function))
     formulas, function = {name.name: hamiltonian.function}, hamiltonian.function
 
     if hamiltonian.limits and not interior:
-        numbers = range(1, len(hamiltonian.limits) + 1) if len(hamiltonian.limits) > 1 else [""]
-        slacks = {hamiltonian.fresh(f"nu{n}"): c.slack for n, c in zip(numbers, hamiltonian.limits, strict=True)}
+        slacks = {multiplier: limit.slack for limit, multiplier in hamiltonian.multipliers.items()}
         adjoined = hamiltonian.sense * sum(multiplier * gap for multiplier, gap in slacks.items())
         lines = [x for nu, gap in slacks.items() for x in (nu >= 0, sp.Eq(nu * gap, 0, evaluate=False))]
-        text = in_words("Adjoin a multiplier for ", sources(hamiltonian.limits), ", which is zero where there is slack.")
-        function, outer = function + adjoined, hamiltonian.fresh("L")
-        log.add("Constraints", text, equal(outer, name + adjoined), *lines)
+        text = in_words(
+            "Adjoin a multiplier for ", sources(hamiltonian.limits), ", which is zero where there is slack."
+        )
+        function += adjoined
+        log.add("Constraints", text, equal(hamiltonian.lagrangian, name + adjoined), *lines)
         formulas |= {multiplier.name: multiplier * gap for multiplier, gap in slacks.items()}
 
     slopes = {u: slope(function, u, domain) for u in hamiltonian.controls}
     best = "Maximum" if hamiltonian.sense > 0 else "Minimum"
-    text = in_words(f"At each date the choice {best.lower()[:5]}ises the Hamiltonian. Differentiate by ", list(slopes), ".")
+    text = in_words(
+        f"At each date the choice {best.lower()[:5]}ises the Hamiltonian. Differentiate by ", list(slopes), "."
+    )
     log.add(f"{best} condition", text, *(equal(value, 0) for value in slopes.values()))
     drifts = hamiltonian.costate_drifts(function)
-    words = "A costate changes by " + "the interest on it, less " * (hamiltonian.rate != 0) + "minus " * (hamiltonian.rate == 0)
+    words = (
+        "A costate changes by "
+        + "the interest on it, less " * (hamiltonian.rate != 0)
+        + "minus " * (hamiltonian.rate == 0)
+    )
     lines = [equal(dated(price, 1), drift) for price, drift in drifts.items()]
     log.add("Costate equation" + "s" * (len(lines) > 1), words + "the derivative by its state.", *lines)
     if hamiltonian.walls and not hamiltonian.ends.is_endless:
-        log.add("State constraints", in_words("These equations hold while there is slack in ", sources(hamiltonian.walls), "."))
+        log.add(
+            "State constraints",
+            in_words("These equations hold while there is slack in ", sources(hamiltonian.walls), "."),
+        )
     moves = {dated(x, 1).name: drift for x, drift in (hamiltonian.motion | drifts).items()}
     return formulas | moves | {u.name: value for u, value in slopes.items()}
 
@@ -106,6 +116,7 @@ def theorem_applies(hamiltonian: Hamiltonian, theorem: str) -> Sentence:
     reason = {
         "Mangasarian": f"The Hamiltonian is {shape} in states and controls together",
         "Arrow": f"The {best} Hamiltonian is {shape} in the states",
+        "Jacobi": "The problem is linear-quadratic and has no conjugate point within the horizon",
     }
     return say(f"{reason[theorem]}, so the conditions are sufficient ({theorem}).")
 

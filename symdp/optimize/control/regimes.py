@@ -172,5 +172,7 @@ def follow(hamiltonian: Hamiltonian, chart: Chart, given: Sequence[tuple[sp.Expr
     paths = {x: solution.formulas[name.name] for x, name in names.items()}
     constants = sp.Tuple(*paths.values()).free_symbols - {t, *system.parameters}
     inside = hamiltonian.known.with_(t >= hamiltonian.ends.start)
-    paths |= {x: value.xreplace(paths) if value.has(*paths) else tidy(value, inside) for x, value in chart.values.items()}
+    paths |= {
+        x: value.xreplace(paths) if value.has(*paths) else tidy(value, inside) for x, value in chart.values.items()
+    }
     return Flow(paths, tuple(sorted(constants, key=str)), chart, solution)

@@ -3,25 +3,27 @@
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise, product
 
 import sympy as sp
 
 from symdp.algebra.conditions import essential
 from symdp.model.dates import t
-from symdp.model.domain import is_inequality, slack
+from symdp.model.domain import Domain, is_inequality, is_strict, slack
 from symdp.model.evaluation import holds
 from symdp.model.sampling import sample
 from symdp.optimize.concavity import Conditions, concave_if, is_affine
 from symdp.optimize.control.arcs import Arc, Extremal, UnsolvedError, extremals
 from symdp.optimize.control.hamiltonian import Hamiltonian
-from symdp.optimize.control.intervals import during, is_certain, throughout
+from symdp.optimize.control.intervals import is_certain, throughout
+from symdp.optimize.control.jacobi import without_conjugate_point
 from symdp.optimize.control.principle import concave_setting, jointly, mangasarian
 from symdp.optimize.control.regimes import Regime, regimes_of
 from symdp.optimize.control.transversality import Ending, endings
 
 _MOST_ARCS = 4
-_SECONDS = 6.0  # of processor time, for a first plan
+_SECONDS = 4.0  # of processor time, for a first plan
 _SECONDS_FOR_CASES = 1.5  # after which no further regions of the parameters are explored
 _SAMPLES = 40
 
@@ -46,7 +48,7 @@ class Search:
     hamiltonian: Hamiltonian
     regimes: list[Regime]
     plans: list[Plan] = field(default_factory=list)
-    unsolved: list[tuple[tuple[Regime, ...], tuple[sp.Expr, ...]]] = field(default_factory=list)
+    unsolved: list[tuple[tuple[Regime, ...], UnsolvedError]] = field(default_factory=list)
 
 
 def search_plans(hamiltonian: Hamiltonian) -> Search:
@@ -59,7 +61,7 @@ def search_plans(hamiltonian: Hamiltonian) -> Search:
         try:
             found = [_judged(extremal) for extremal in extremals(regimes, ending, search.regimes)]
         except UnsolvedError as obstacle:
-            search.unsolved.append((regimes, obstacle.gaps))
+            search.unsolved.append((regimes, obstacle))
             continue
         for plan in found:
             region = [c for c in plan.extremal.conditions if not isinstance(c, sp.Ne) and not c.has(t)]
@@ -96,35 +98,43 @@ def _may_follow(before: Regime, after: Regime) -> bool:
 def _judged(extremal: Extremal) -> Plan:
     hamiltonian = extremal.arcs[0].regime.hamiltonian
     domain = hamiltonian.known.with_(*extremal.conditions)
-    for theorem, test in (("Mangasarian", lambda _: mangasarian(hamiltonian)), ("Arrow", _arrow)):
-        found = jointly([_along(arc, test(arc), extremal) for arc in extremal.arcs])
+    arrow = partial(_arrow, known=domain)
+    for theorem, test in (
+        ("Mangasarian", lambda _: mangasarian(hamiltonian)),
+        ("Arrow", arrow),
+        ("Jacobi", without_conjugate_point),
+    ):
+        found = jointly([_along(arc, test(arc), domain) for arc in extremal.arcs])
         if found is not None and sp.false not in (premises := essential(found, domain)):
             if not premises or sample(domain.with_(*premises), (), 1):
                 return Plan(extremal, theorem, tuple(premises))
     return Plan(extremal)
 
 
-def _along(arc: Arc, conditions: Conditions, extremal: Extremal) -> Conditions:
+def _along(arc: Arc, conditions: Conditions, domain: Domain) -> Conditions:
     """Conditions on the costates and the date, as conditions on the parameters."""
     if conditions is None:
         return None
-    domain = arc.regime.hamiltonian.known.with_(*extremal.conditions)
-    return jointly([throughout(arc.at(slack(c)), arc.low, arc.high, domain) for c in conditions if is_inequality(c)])
+    open_ones = (c for c in conditions if c is not sp.true)
+    return jointly(
+        [
+            [c] if c is sp.false else throughout(arc.at(slack(c)), arc.low, arc.high, domain, is_strict(c))
+            for c in open_ones
+        ]
+    )
 
 
-def _arrow(arc: Arc) -> Conditions:
+def _arrow(arc: Arc, known: Domain) -> Conditions:
     """With this arc's costates the same limits bind at every state, and the maximised Hamiltonian is concave."""
     regime, hamiltonian = arc.regime, arc.regime.hamiltonian
     if regime.policy is None:
         return None
     states, feasible = hamiltonian.states, hamiltonian.feasible()
-    domain = feasible.without(hamiltonian.controls)
+    domain = feasible.without([t, *hamiltonian.controls]).with_(*known.relations)
     prices = {price: arc.paths[price] for price in hamiltonian.costates.values()}
     for gap in (margin.xreplace(regime.policy) for margin in regime.margins):
-        if gap.has(*states):
-            inside = during(arc.low, arc.high, domain.with_(arc.low < arc.high if arc.high is not sp.oo else sp.true))
-            if not is_certain(throughout(gap.xreplace(prices), arc.low, arc.high, inside.without([t]))):
-                return None
+        if gap.has(*states) and not is_certain(throughout(gap.xreplace(prices), arc.low, arc.high, domain)):
+            return None
     objective = hamiltonian.sense * hamiltonian.function
     best = objective.xreplace(regime.policy)
     if (in_controls := concave_if(objective, hamiltonian.controls, feasible)) is None:

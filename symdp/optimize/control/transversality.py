@@ -99,7 +99,9 @@ def vanishing_worth(hamiltonian: Hamiltonian, prices: dict[sp.Symbol, sp.Expr]) 
         price = hamiltonian.costates[x].xreplace(prices)
         constant, moving = price.as_independent(*hamiltonian.variables, t, as_Add=False)
         if not fixed.has(x):
-            worth = sp.exp(-hamiltonian.rate * t) * (moving if is_nonzero(constant, hamiltonian.known) else price) * held
+            worth = (
+                sp.exp(-hamiltonian.rate * t) * (moving if is_nonzero(constant, hamiltonian.known) else price) * held
+            )
             limits.append(sp.Eq(sp.Limit(worth, t, sp.oo), 0, evaluate=False))
     return limits
 

@@ -1,0 +1,54 @@
+"""Test a value and feedback rules against numerical solutions that know nothing of them."""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+
+import numpy as np
+
+from symdp.algebra.reduction import reduce_problem
+from symdp.checking.claims import Claim, State
+from symdp.checking.control_evidence import Finding, finding, gather, tolerance_of
+from symdp.checking.draws import Draw
+from symdp.model.comparison import Evidence
+from symdp.model.dates import t
+from symdp.model.endpoints import endpoints
+from symdp.model.evaluation import evaluate
+from symdp.model.problems import ControlModel
+from symdp.model.solution import Solution
+from symdp.numeric.bellman.stages import NumericalObstacle, number
+from symdp.numeric.control.trajectories import Readings, optimal_trajectories
+
+_DIRECT = "the controls optimised directly from a grid of states, on two meshes in time"
+
+
+def compare(solution: Solution, draws: Iterable[Draw]) -> Evidence:
+    return gather(_DIRECT, draws, partial(_direct, solution))
+
+
+def _direct(solution: Solution, draw: Draw) -> Iterator[list[Finding]]:
+    claim, points = _test_states(solution, draw)
+    starts = np.array([[float(point[x]) for x in claim.problem.states] for point in points])
+    for found in optimal_trajectories(claim.problem, draw, starts, with_value="V" in solution.formulas):
+        yield _findings(solution, points, found.first, found.first_errors)
+
+
+def _test_states(solution: Solution, draw: Draw) -> tuple[Claim, list[State]]:
+    model = solution.model
+    assert isinstance(model, ControlModel)
+    claim = Claim(reduce_problem(model), solution.formulas, solution.conditions, draw, False)
+    start = number(endpoints(model).start, draw)
+    points = [point | {t: start} for point in claim.test_points((0,), 0)]
+    if not points:
+        raise NumericalObstacle("no state was found at which the formulas are said to hold")
+    return claim, points
+
+
+def _findings(solution: Solution, points: list[State], values: Readings, errors: Readings) -> list[Finding]:
+    found = []
+    for name, formula in solution.formulas.items():
+        if name not in values:
+            raise NumericalObstacle(f"{name} is neither the value nor a rule")
+        claimed = np.array([np.nan if (x := evaluate(formula, point)) is None else float(x) for point in points])
+        tolerances = tolerance_of(values[name][None], errors[name][None])[0]
+        found.append(finding(name, claimed - values[name], tolerances, values[name]))
+    return found

@@ -1,0 +1,1 @@
+"""Control problems in continuous time, solved by numbers alone."""
