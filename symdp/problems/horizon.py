@@ -39,7 +39,8 @@ class HorizonResult(Result):
         """The limits as the horizon grows. A formula with no finite limit is left out.
 
         >>> import symdp as sd
-        >>> cake = sd.Bellman(maximize="ln(c)", choose="c", subject_to="k' = k - c, k' >= 0", discount=0.75, periods="n")
+        >>> cake = sd.Bellman(maximize="ln(c)", choose="c", subject_to="k' = k - c, k' >= 0",
+        ...                   discount=0.75, periods="n")
         >>> cake.solve().limit()["c"]
         k/4
         """

@@ -41,7 +41,8 @@ def in_each_case(model: BellmanModel, solver: Solver) -> Solution:
     for variant, facts, equalities in pending:
         try:
             found = attempt(
-                max(deadline - time.process_time(), 0), lambda m=variant, f=facts: _main(reduce_problem(m), solver, f)  # type: ignore[misc]
+                max(deadline - time.process_time(), 0),
+                lambda m=variant, f=facts: _main(reduce_problem(m), solver, f),  # type: ignore[misc]
             )
         except SymdpError:
             continue  # The conditions of the main solution already say that it does not hold there.
@@ -69,7 +70,10 @@ def _main(problem: ReducedProblem, solver: Solver, facts: Region) -> tuple[Solut
             condition = (simplified([fork.condition], (), domain) or (fork.condition,))[0]
             signs = tuple(r for r in unsigned if r.free_symbols <= condition.free_symbols)
             if condition in facts or ~condition in facts:
-                raise NoClosedFormError(f"the answer turns on whether {write(condition)}, which is beyond the algebra. Give the parameters numbers with subs().") from None
+                raise NoClosedFormError(
+                    f"the answer turns on whether {write(condition)}, which the algebra cannot use. "
+                    "Give the parameters numbers with subs()."
+                ) from None
             if signs and decide(condition, domain.with_(*signs)) is not None:
                 facts += signs
             else:

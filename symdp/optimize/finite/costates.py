@@ -47,8 +47,12 @@ def by_costates(
     if not choices or len(choices[0]) < len(problem.controls):
         raise NoClosedFormError("the first-order conditions do not determine the controls")
     choice = choices[0]
-    equations = [sp.Eq(dated(x, 1), tidy(law.xreplace(choice), domain), evaluate=False) for x, law in problem.motion.items()]
-    equations += [sp.Eq(p, tidy(hamiltonian.diff(x).xreplace(choice), domain), evaluate=False) for x, p in prices.items()]
+    equations = [
+        sp.Eq(dated(x, 1), tidy(law.xreplace(choice), domain), evaluate=False) for x, law in problem.motion.items()
+    ]
+    equations += [
+        sp.Eq(p, tidy(hamiltonian.diff(x).xreplace(choice), domain), evaluate=False) for x, p in prices.items()
+    ]
     at_end = {x: At(x, horizon) for x in problem.states} | {t: horizon}
     fixed = final_conditions(problem, horizon)
     given = [sp.Eq(At(x, 0), value, evaluate=False) for x, value in start.items()]
@@ -67,11 +71,14 @@ def by_costates(
             given=tuple(given),
             domain=domain,
             time=Time.DISCRETE,
-        )
+        ),
+        with_cases=False,
     )
     log.steps += found.steps
     paths = {sp.Symbol(name): path for name, path in found.formulas.items()}
     paths |= {dated(x, 1): path.xreplace({t: t + 1}) for x, path in paths.items()}
     today = ((x, formula) for x, formula in problem.outputs if not split_date(x)[1])
-    formulas = {x.name: paths[x] for x in problem.states} | {x.name: f.xreplace(choice).xreplace(paths) for x, f in today}
+    formulas = {x.name: paths[x] for x in problem.states} | {
+        x.name: f.xreplace(choice).xreplace(paths) for x, f in today
+    }
     return formulas, list(found.conditions), found.proved

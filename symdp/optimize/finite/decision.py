@@ -7,13 +7,14 @@ optimum; at a kink it must be the optimum from both sides. Otherwise the maximum
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, product
+from math import comb
 
 import sympy as sp
 
 from symdp.algebra.conditions import essential
 from symdp.algebra.signs import decide, is_negative, is_nonnegative
-from symdp.algebra.tidy import tidy
+from symdp.algebra.terms import factored
 from symdp.algebra.zero import is_zero
 from symdp.errors import IllPosedError, NoClosedFormError
 from symdp.model.domain import Domain, is_inequality, slack
@@ -68,11 +69,11 @@ class Decision:
 
 @dataclass(frozen=True)
 class _Point:
-    """A Kuhn-Tucker point of one smooth part. `walls` counts the edges of that part which it lies on."""
+    """A Kuhn-Tucker point of one smooth part. `walls` are the edges of that part which it lies on."""
 
     optimum: Optimum
     region: Region
-    walls: int
+    walls: frozenset[sp.Expr]
     domain: Domain
 
 
@@ -88,7 +89,8 @@ def best_choice(stage: Stage, following: Sequence[Value], domain: Domain, fixed:
     limits = [limit for limit in limits if not decide(limit.relation, outside)]
     inside = outside.with_(*(limit.relation for limit in limits if limit.strict))
     objective = stage.right([value.formula for value in following], inside).xreplace(stage.today)
-    if not objective.has(*KINKS) and (control := runaway(stage, objective, limits, outside)) is not None:
+    whole = not objective.has(*KINKS) and not any(value.known for value in following)
+    if whole and (control := runaway(stage, objective, limits, outside)) is not None:
         raise UnboundedError(f"there is no best {write(control)}: going further always does better")
     search = _Search(stage, limits, known_ahead(stage, following, domain), outside, pins)
     points, leaves, compared = search.run(objective, following)
@@ -112,6 +114,8 @@ def _known_part(
     leaves: list[Leaf], points: list[_Point], states: Sequence[sp.Symbol], domain: Domain
 ) -> tuple[list[Leaf], Region]:
     """The leaves that have a regime and their region; or one leaf, if together they form no single region."""
+    if any(leaf.index is None for leaf in leaves):
+        leaves = [leaf for leaf in leaves if sp.false not in essential(leaf.region, domain)]
     solved = [leaf for leaf in leaves if leaf.index is not None]
     if not solved:
         raise NoClosedFormError("no solution of the Kuhn-Tucker conditions was found in closed form")
@@ -146,7 +150,7 @@ class _Search:
             if concave and not point.region and not point.walls:
                 return [point], [Leaf(0)], False
         if concave:
-            points = _joined_at_kinks(points, states)
+            points = _joined_at_kinks(points)
             return points, partition(dict(enumerate(point.region for point in points)), states, self.domain), False
         if not self.complete or self.checks or not all(self._has_maximum(*part) for part in parts):
             raise NoClosedFormError(
@@ -169,7 +173,10 @@ class _Search:
         bindable = [c for c in limits if not c.slack.has(*next_shocks(problem)) and c.source not in pinned]
         idle = [u for u in problem.controls if not objective.has(u) and not any(c.slack.has(u) for c in limits)]
         controls = [u for u in problem.controls if u not in idle]
-        for chosen in active_sets(bindable, controls):
+        sets = list(active_sets(bindable, controls))
+        count = len({constraint for chosen in sets for constraint in chosen})
+        self.complete &= len(sets) == sum(comb(count, size) for size in range(len(controls) + 1))
+        for chosen in sets:
             active = (*self.pins, *chosen)
             if len(active) > len(controls):
                 continue
@@ -182,7 +189,9 @@ class _Search:
                 wanted = [*bounds_of(sp.Tuple(*optimum.policy.values()), self.domain), *wanted]
                 wanted += map(at_least_zero, optimum.multipliers[len(self.pins) :])
                 if (where := self._where(wanted)) is not None:
-                    yield _Point(optimum, where, sum(c in walls for c in active), inside.with_(*region))
+                    yield _Point(
+                        optimum, where, frozenset(c.slack for c in active if c in walls), inside.with_(*region)
+                    )
 
     def _where(self, relations: list[sp.Basic]) -> Region | None:
         """The region where the relations hold whatever the shocks turn out to be."""
@@ -253,16 +262,17 @@ class _Search:
         return True
 
 
-def _joined_at_kinks(points: list[_Point], states: Sequence[sp.Symbol]) -> list[_Point]:
+def _joined_at_kinks(points: list[_Point]) -> list[_Point]:
     """A point on the edge of a smooth part is optimal only where it is so in every part that meets there."""
     joined = [point for point in points if not point.walls]
-    groups: dict[tuple[sp.Expr, ...], list[_Point]] = {}
+    kinks: dict[tuple[sp.Expr, ...], dict[frozenset[sp.Expr], list[_Point]]] = {}
     for point in (point for point in points if point.walls):
-        policy = tuple(tidy(x, Domain(), states) for x in point.optimum.policy.values())
-        groups.setdefault(policy, []).append(point)
-    for group in groups.values():
-        if len({p.optimum.objective for p in group}) == len(group) == 2 ** max(p.walls for p in group):
-            joined.append(replace(group[0], region=tuple(dict.fromkeys(r for p in group for r in p.region))))
+        place = sp.ordered(min(wall, -wall, key=sp.default_sort_key) for wall in point.walls)
+        key = (*place, *map(factored, point.optimum.policy.values()))
+        kinks.setdefault(key, {}).setdefault(point.walls, []).append(point)
+    for sides in kinks.values():
+        for group in product(*sides.values()) if len(sides) == 2 ** len(next(iter(sides))) else ():
+            joined.append(replace(group[0], region=tuple(dict.fromkeys(r for point in group for r in point.region))))
     return joined
 
 
@@ -275,7 +285,9 @@ def _is_concave_value(value: sp.Expr, sense: int, stocks: Sequence[sp.Symbol], d
         if not isinstance(test, sp.Le | sp.Lt) or test.lhs != x or test.rhs.has(x):
             return False
         gap, edge, outside = sense * (formula - after), {x: test.rhs}, domain.without(stocks)
-        if not is_zero(gap.xreplace(edge), outside) or not is_nonnegative(differentiate(gap, x).xreplace(edge), outside):
+        if not is_zero(gap.xreplace(edge), outside) or not is_nonnegative(
+            differentiate(gap, x).xreplace(edge), outside
+        ):
             return False
     if not all(decide(at_least_zero(b.rhs - a.rhs), domain) for (_, a), (_, b) in pairwise(value.args[:-1])):
         return False

@@ -62,7 +62,10 @@ class Family:
 
 def family_of(problem: ReducedProblem, values: Sequence[Value], date: sp.Expr, domain: Domain) -> Family | None:
     """The family of tomorrow's value at `date`; None if one step leads out of it."""
-    if any(value.known or value.formula.has(*KINKS) for value in values):
+    switches = sp.Tuple(problem.reward, *problem.transition, *(c.slack for c in problem.constraints)).atoms(
+        sp.Piecewise
+    )
+    if any(cases.has(t) for cases in switches) or any(value.known or value.formula.has(*KINKS) for value in values):
         return None
     shapes = [_shape(value, problem, domain) for value in values]
     for shared in (True, False) if len(values) > 1 else (False,):

@@ -2,18 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import pairwise, product
 
 import sympy as sp
 
 from symdp.algebra.conditions import essential
 from symdp.algebra.expectation import in_state
 from symdp.algebra.signs import decide, is_nonnegative, is_positive, sign
-from symdp.errors import IllPosedError
+from symdp.algebra.solving import isolate
+from symdp.algebra.zero import is_zero
+from symdp.errors import IllPosedError, NoClosedFormError
 from symdp.model.dates import dated
 from symdp.model.domain import Domain, is_inequality, is_strict, slack
 from symdp.model.functions import differentiate
-from symdp.model.reduced import Constraint
+from symdp.model.reduced import Constraint, ReducedProblem
 from symdp.model.shocks import Finite, Uniform
 from symdp.notation.writer import write
 from symdp.optimize.finite.regions import Fork, Region, moved, projection, simplified
@@ -119,6 +121,21 @@ def support_of(stage: Stage, limits: Sequence[Constraint], domain: Domain) -> Re
         if not relation.has(*states):
             raise Fork(relation)
     return simplified(essential(region, domain), states, domain) or () if len(region) > 1 else region
+
+
+def refuse_jumps(problem: ReducedProblem, terminal: sp.Expr) -> None:
+    """The Kuhn-Tucker conditions say nothing across a jump, such as a fixed cost."""
+    moving = (*continuous_states(problem), *problem.controls)
+    parts = sp.Tuple(problem.reward, terminal, *problem.transition, *(c.slack for c in problem.constraints))
+    for cases in sp.ordered(parts.atoms(sp.Piecewise)):
+        for (formula, test), (after, _) in pairwise(cases.args):
+            own = [x for x in moving if test.has(x)]
+            edge = isolate(slack(test), own[0], problem.domain) if own and is_inequality(test) else None
+            if own and not (edge and all(is_zero((formula - after).xreplace({own[0]: x}), Domain()) for x in edge)):
+                raise NoClosedFormError(
+                    f"{write(cases)} is not proved continuous, and backward induction in closed form needs that. "
+                    "Write it with min and max if it is, or give the parameters numbers and use on_grid()."
+                )
 
 
 def runaway(stage: Stage, objective: sp.Expr, limits: Sequence[Constraint], domain: Domain) -> sp.Symbol | None:

@@ -8,6 +8,7 @@ from symdp.algebra.signs import decide, splitter
 from symdp.algebra.terms import factored, match_coefficients
 from symdp.algebra.tidy import size, tidy
 from symdp.model.domain import Domain
+from symdp.optimize.concavity import is_affine
 from symdp.optimize.finite.regions import direction
 
 _LONGEST_SUM_WRITTEN_OUT = 6
@@ -17,9 +18,12 @@ _TOO_LONG_TO_FACTOR = 220
 
 def neat(expression: sp.Expr, domain: Domain, states: Sequence[sp.Symbol] = ()) -> sp.Expr:
     """The tidy form, with shares as single fractions: b/(1 + b), which is how they recur, and not 1 - 1/(1 + b)."""
-    if size(expression) > _TOO_LONG_TO_FACTOR or expression.has(sp.Float):
+    if expression.has(sp.Float):
         return expression
-    if expression.has(sp.Piecewise, sp.Sum):
+    if size(expression) > _TOO_LONG_TO_FACTOR or expression.has(sp.Sum):
+        linear = expression.has(*states) and is_affine(expression, states)
+        return collected(expression, states, domain) if linear else expression
+    if expression.has(sp.Piecewise):
         return tidy(expression, domain, states)
     if expression.has(sp.log):
         logs = (x for x in expression.atoms(sp.log) if not x.args[0].has(sp.log, *states))

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import sympy as sp
 
 from symdp.algebra.signs import decide
+from symdp.algebra.terms import factored
 from symdp.algebra.zero import is_zero
+from symdp.errors import NoClosedFormError
 from symdp.model.dates import t
 from symdp.model.domain import Domain, slack
 from symdp.model.reduced import ReducedProblem
@@ -14,12 +16,11 @@ from symdp.optimize.endless import over_stages as over_stages
 from symdp.optimize.finite.decision import Decision
 from symdp.optimize.finite.feasibility import Value
 from symdp.optimize.finite.forms import neat, piecewise, written_out
-from symdp.optimize.finite.induction import Induction, Period
+from symdp.optimize.finite.induction import WORKED_IN_FULL, Induction, Period
 from symdp.optimize.finite.regions import Region, at_least_zero, simplified
 from symdp.optimize.stage import continuous_states, stages
 
 Formulas = dict[str, sp.Expr]
-
 
 
 def formulas_with(induction: Induction, left: sp.Expr, with_value: bool = True) -> Formulas:
@@ -33,16 +34,17 @@ def formulas_with(induction: Induction, left: sp.Expr, with_value: bool = True) 
         assert found is not None
         return found
     earlier = [of_period(induction, period, with_value) for period in induction.periods]
-    pieces: dict[str, list[tuple[sp.Expr, sp.Basic]]] = {name: [] for name in earlier[0]}
-    for name, own in pieces.items():
-        for count, formulas in enumerate(earlier, 1):
-            test = simplified([at_least_zero(count - left)], [t, *sp.ordered(left.free_symbols)], Domain())
-            if not (general and _extends(general[name], count, formulas[name], induction)) and test:
-                own += [(formulas[name], test[0])] * (decide(test[0], domain) is not False)
-            elif own:
-                own.append((formulas[name], test[0]))  # type: ignore[index]
-        own += [(found[name], sp.true)] if found else []
-    return {name: piecewise(own) for name, own in pieces.items()}
+    names = [t, *sp.ordered(left.free_symbols)]
+    tests = [(simplified([at_least_zero(n - left)], names, Domain()) or ())[0] for n in range(1, len(earlier) + 1)]
+    joined = {}
+    for name in earlier[0]:
+        # The latest periods get pieces of their own only as far back as the general formula fails.
+        own = [(formulas[name], test) for formulas, test in zip(earlier, tests, strict=True)]
+        while general and own and _extends(general[name], len(own), own[-1][0], induction):
+            own.pop()
+        own = [(formula, test) for formula, test in own if decide(test, domain) is not False]
+        joined[name] = piecewise([*own, (found[name], sp.true)] if found else own)
+    return joined
 
 
 def region_with(induction: Induction, left: sp.Expr) -> tuple[Region, Region]:
@@ -53,10 +55,15 @@ def region_with(induction: Induction, left: sp.Expr) -> tuple[Region, Region]:
     else:
         assert induction.family is not None
         put = induction.closed.put
-        values = list(map_expressions(induction.family.values, lambda e: induction.closed.revealed(put(e).xreplace({t: left}))))
+        values = list(
+            map_expressions(induction.family.values, lambda e: induction.closed.revealed(put(e).xreplace({t: left})))
+        )
     states, domain = continuous_states(induction.problem), induction.domain.with_(*induction.conditions)
-    support = simplified((r for value in values for r in value.support), states, domain) or ()
-    return support, simplified((r for value in values for r in value.known), states, domain.with_(*support)) or ()
+    support = simplified((r for value in values for r in value.support), states, domain)
+    known = simplified((r for value in values for r in value.known), states, domain.with_(*support or ()))
+    if support is None or known is None:
+        raise NoClosedFormError("there is no state at which the formulas of every date and shock hold. Try on_grid().")
+    return support, known
 
 
 def values_of(period: Period) -> tuple[Value, ...]:
@@ -118,15 +125,18 @@ def _in_closed_form(induction: Induction, with_value: bool) -> Formulas:
         domain, states = closed.known.with_(*induction.domain.relations, t >= 1), continuous_states(induction.problem)
         found = {name: neat(closed.put(formula, later=-1), domain, states) for name, formula in dated.items()}
         coefficients = {name: closed.put(name) for name in closed.laws} if with_value else {}
-        columns.append({"V": value.formula.xreplace(coefficients)} | found if with_value else found)
+        worth = value.formula.xreplace(coefficients)
+        worth = neat(worth, domain, states) if worth.has(sp.exp) and not worth.has(sp.Sum) else worth
+        columns.append({"V": worth} | found if with_value else found)
     return together(columns, induction.problem)
 
 
 def _at(formula: sp.Expr, left: sp.Expr, induction: Induction, domain: Domain) -> sp.Expr:
     assert induction.closed is not None
     here, states = written_out(formula.xreplace({t: left})), continuous_states(induction.problem)
-    if formula.is_rational_function(t) and (not left.is_Symbol or formula.has(left)):
-        here = neat(here, domain, states)
+    short = left.is_Integer and left <= WORKED_IN_FULL
+    if short or (formula.is_rational_function(t) and (not left.is_Symbol or formula.has(left))):
+        here = neat(factored(here) if short and not here.has(sp.log, sp.exp) else here, domain, states)
     return induction.closed.revealed(here)
 
 

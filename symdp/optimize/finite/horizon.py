@@ -12,7 +12,7 @@ from symdp.algebra.reduction import reduce_problem
 from symdp.algebra.signs import decide
 from symdp.errors import InputError, NoClosedFormError
 from symdp.model.dates import At, by_name, t
-from symdp.model.derivation import Sentence, equal, say
+from symdp.model.derivation import Sentence, Step, equal, say
 from symdp.model.domain import slack
 from symdp.model.problems import BellmanModel
 from symdp.model.reduced import ReducedProblem
@@ -30,7 +30,9 @@ from symdp.optimize.user_guesses import fit, new_names
 from symdp.optimize.wealth import find_wealth
 
 
-def solve_finite(model: BellmanModel, forms: Mapping[str, sp.Expr] | None = None, date: sp.Expr = sp.S.Zero) -> Solution:
+def solve_finite(
+    model: BellmanModel, forms: Mapping[str, sp.Expr] | None = None, date: sp.Expr = sp.S.Zero
+) -> Solution:
     """The value and the decision at a date. `forms` are the user's guesses, whose coefficients are then found."""
     assert model.periods is not None
     if decide(sp.And(at_least_zero(date), at_least_zero(model.periods - 1 - date)), model.domain) is False:
@@ -159,10 +161,6 @@ def _fitted(solution: Solution, forms: Mapping[str, sp.Expr]) -> Solution:
     if found is None:
         shown = ", ".join(write(equal(sp.Symbol(name), form)) for name, form in forms.items())
         raise NoClosedFormError(f"no choice of coefficients makes {shown} the solution. Call solve() without a guess.")
-    step = replace(
-        solution.steps[-1],
-        title="Coefficients of the guess",
-        text=say("The solution has the form that was guessed."),
-        lines=tuple(equal(*pair) for pair in found.items()),
-    )
+    lines = tuple(equal(*pair) for pair in found.items())
+    step = Step("Coefficients of the guess", say("The solution has the form that was guessed."), lines)
     return replace(solution, steps=(*solution.steps, step))

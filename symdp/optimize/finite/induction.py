@@ -21,11 +21,11 @@ from symdp.model.traversal import map_expressions
 from symdp.notation.writer import write
 from symdp.optimize.finite.decision import Decision, UnboundedError, best_choice
 from symdp.optimize.finite.families import Family, family_of
-from symdp.optimize.finite.feasibility import Value
+from symdp.optimize.finite.feasibility import Value, refuse_jumps
 from symdp.optimize.finite.recurrences import Recurrence
 from symdp.optimize.finite.regions import Fork, Region, bounds_of, moved, simplified
 from symdp.optimize.guesses import fresh_name
-from symdp.optimize.stage import continuous_states, stages
+from symdp.optimize.stage import continuous_states, next_shocks, stages
 
 WORKED_IN_FULL = 3  # horizons up to this length are solved as one would by hand, period by period
 _MOST_STEPS_TO_A_FAMILY = 4
@@ -71,6 +71,7 @@ class Induction:
 
     def run(self, terminal: sp.Expr, final: Region, for_every_date: bool = False) -> "Induction":
         """`final` holds the conditions on the state after the last decision."""
+        refuse_jumps(self.problem, terminal)
         values = self._last(terminal, final)
         short = self.horizon.is_Integer and self.horizon <= WORKED_IN_FULL and not for_every_date
         misses = 0
@@ -111,7 +112,9 @@ class Induction:
             formula = terminal.xreplace({t: self.date(0)})
             for shock, value in stage.today.items():
                 formula = in_state(formula, shock, value)
-            poles = [p.base for p in sp.ordered(formula.atoms(sp.Pow)) if p.exp.is_negative and p.base in problem.states]
+            poles = [
+                p.base for p in sp.ordered(formula.atoms(sp.Pow)) if p.exp.is_negative and p.base in problem.states
+            ]
             bounds = [*(r for r in final if r not in fixed), *bounds_of(formula, self.domain), *(x > 0 for x in poles)]
             values.append(Value(formula, tuple(r for r in bounds if r.has(*problem.states))))
         own: tuple[Constraint, ...] = tuple(c for c in problem.constraints if not c.inherited)
@@ -235,6 +238,6 @@ def final_conditions(problem: ReducedProblem, horizon: sp.Expr) -> Region:
             )
     if found and problem.model.shocks and any(isinstance(relation, sp.Eq) for relation in found):
         moving = sp.Tuple(*found).xreplace(problem.motion)
-        if any(moving.has(sp.Symbol(f"{shock.symbol}'")) for shock in problem.model.shocks):
+        if moving.has(*next_shocks(problem)):
             raise IllPosedError("a shock moves the last state, so no choice can fix it. Give a terminal value instead.")
     return tuple(found)

@@ -14,7 +14,7 @@ from symdp.algebra.signs import decide
 from symdp.algebra.terms import factored, match_coefficients
 from symdp.algebra.zero import is_zero
 from symdp.errors import NoClosedFormError
-from symdp.model.dates import t
+from symdp.model.dates import At, t
 from symdp.model.derivation import Derivation, equal, say
 from symdp.model.domain import Domain
 from symdp.model.problems import BellmanModel
@@ -41,8 +41,8 @@ def horizon_limit(model: BellmanModel) -> Solution:
     assert model.periods is not None
     if not model.periods.is_Symbol:
         name = sp.Symbol(fresh_name(model, "nNTm"))
-        given = tuple(moved(r, {at: at.func(at.args[0], name) for at in r.atoms(sp.Function)
-                                if at.args[1:] == (model.periods,)}) for r in model.given)  # fmt: skip
+        ends = {at: At(at.args[0], name) for at in sp.Tuple(*model.given).atoms(At) if at.args[1] == model.periods}
+        given = tuple(moved(relation, ends) for relation in model.given)
         model = replace(model, periods=name, given=given, domain=model.domain.with_integers(name).with_(name >= 1))
     return in_each_case(model, _limit_solution)
 
@@ -68,8 +68,12 @@ def _limit_solution(problem: ReducedProblem) -> Solution:
     formulas = together([{n: f for n, f in column.items() if n not in lost} for column in columns], problem)
     if not formulas:
         raise NoClosedFormError("neither the value nor the policy has a finite limit. Discount the future more.")
-    support = [moved(r, {x: _limit(settled.put(x), domain) for x in r.free_symbols & set(closed.laws)})
-               for value in family.values for r in value.support if "V" not in lost]  # fmt: skip
+    support = [
+        moved(r, {x: _limit(settled.put(x), domain) for x in r.free_symbols & set(closed.laws)})
+        for value in family.values
+        for r in value.support
+        if "V" not in lost
+    ]
     log = Derivation(narrate(induction))
     lines = (equal(sp.Symbol(name), formula) for name, formula in formulas.items())
     log.add("Limit", say("Let {} grow without bound.", induction.horizon), *lines)
@@ -138,7 +142,9 @@ def _fastest(functions: list[sp.Expr], domain: Domain) -> sp.Expr:
     """Of functions t^n g^t, the one with the greatest |g|, and then the greatest n."""
 
     def growth(function: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-        power = sp.Add(*(factor.as_base_exp()[1] for factor in sp.Mul.make_args(function) if factor.as_base_exp()[0] == t))
+        power = sp.Add(
+            *(factor.as_base_exp()[1] for factor in sp.Mul.make_args(function) if factor.as_base_exp()[0] == t)
+        )
         rate = (function / t**power).xreplace({t: sp.S.One})
         return (rate if _holds(rate > 0, domain) else -rate), power
 

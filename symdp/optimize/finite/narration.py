@@ -21,7 +21,9 @@ from symdp.optimize.stage import continuous_states, next_shocks, stages
 _PERIODS_SHOWN = 4
 
 
-def narrate(induction: Induction, formulas: Mapping[str, sp.Expr] | None = None, date: sp.Expr = sp.S.Zero) -> tuple[Step, ...]:
+def narrate(
+    induction: Induction, formulas: Mapping[str, sp.Expr] | None = None, date: sp.Expr = sp.S.Zero
+) -> tuple[Step, ...]:
     log, problem, left = Derivation(), induction.problem, induction.horizon - date
     periods = induction.periods[: int(left)] if left.is_Integer else induction.periods
     m = _counter(induction)
@@ -67,7 +69,9 @@ def narrate_decision(decision: Decision, head: sp.Expr, title: str, log: Derivat
     """One maximisation: the right-hand side, the conditions of each regime, and what they give."""
     problem, today = decision.stage.problem, decision.stage.today
     head, variables = head.xreplace(today), (*problem.states, *problem.controls)
-    words = "Substitute the constraints and tomorrow's value" + ", and take the expectation" * bool(problem.model.shocks)
+    words = "Substitute the constraints and tomorrow's value" + ", and take the expectation" * bool(
+        problem.model.shocks
+    )
     log.add(title, f"{words}.", equal(head, optimised(problem, decision.objective)))
     for regime in decision.regimes if problem.controls else ():
         optimum, math = regime.optimum, []

@@ -23,7 +23,7 @@ from symdp.notation.writer import write
 from symdp.optimize.endless import solve_endless
 from symdp.optimize.finite.cases import in_each_case
 from symdp.optimize.finite.costates import by_costates, is_regulator
-from symdp.optimize.finite.forms import neat, piecewise, written_out
+from symdp.optimize.finite.forms import neat, piecewise
 from symdp.optimize.finite.formulas import formulas_with, region_with
 from symdp.optimize.finite.horizon import conditions_on, induct, is_proved, notes_on
 from symdp.optimize.finite.induction import Induction
@@ -41,7 +41,9 @@ _LAW = "Under the optimal policy the state follows this law."
 def optimal_path(model: BellmanModel) -> Solution:
     """Each state, control and defined variable as a function of t."""
     if model.shocks:
-        raise NoClosedFormError("with shocks the path is random. Use solve() for the policy, and simulate() on its result.")
+        raise NoClosedFormError(
+            "with shocks the path is random. Use solve() for the policy, and simulate() on its result."
+        )
     _initial_state(model)
     return _endless(solve_endless(model)) if model.periods is None else in_each_case(model, _finite)
 
@@ -98,7 +100,9 @@ def _endless(solution: Solution) -> Solution:
         laws = _laws(problem, formulas, problem.domain.with_(*solution.conditions))
         inside = problem.domain.with_(*solution.conditions, *region)
         if not all(decide(at_least_zero(slack(r).xreplace(laws)), inside) for r in region):
-            raise NoClosedFormError("the path may pass from one regime of the policy to another. Use solve().simulate().")
+            raise NoClosedFormError(
+                "the path may pass from one regime of the policy to another. Use solve().simulate()."
+            )
         log.add("Law of motion", _LAW, *(equal(dated(x, 1), law) for x, law in laws.items()))
         found, states = _solved(laws, start, domain.with_(*(r for r in inside.relations if r.has(*laws))), model)
         log.steps += found.steps
@@ -132,7 +136,9 @@ def _solved(laws: Assignment, start: Assignment, domain: Domain, model: BellmanM
     try:
         found = solve_equations(system)
     except NoClosedFormError as error:
-        raise NoClosedFormError(f"the policy has a closed form, which solve() gives, but its path has none: {error}") from None
+        raise NoClosedFormError(
+            f"the policy has a closed form, which solve() gives, but its path has none: {error}"
+        ) from None
     return found, {x: found.formulas[name.name] for x, name in names.items()}
 
 
@@ -220,20 +226,23 @@ def _in_closed_form(
     laws = _laws(problem, policy, inside)
     closed = Recurrence(laws, start, 0, inside, sp.Symbol(fresh_name(problem.model, "isl"))).solve()
     states = {x: tidy(closed.put(x), domain.with_(*closed.conditions)) for x in laws}
-    last = {x: written_out(path.xreplace({t: horizon})) for x, path in states.items()}
-    if any(total.function.xreplace({total.variables[0]: horizon - 1}).has(sp.zoo, sp.nan)
-           for path in states.values() for total in path.atoms(sp.Sum)) or sp.Tuple(*last.values()).has(sp.nan, sp.zoo):  # fmt: skip
+    words = "At date {}, with {} decisions left, the policy is this."
+    log.add("Policy", say(words, t, horizon - t), *(equal(u, policy[u.name]) for u in problem.controls))
+    log.add("Law of motion", _LAW, *(equal(dated(x, 1), law) for x, law in laws.items()))
+    formulas = _along(policy, states, domain.with_(*closed.conditions))
+    if not all(_reaches(path, horizon) for path in states.values()):
         if horizon.is_Integer:
             raise NoClosedFormError("its path is undefined at the last date")
-        ends = {x: law.xreplace({t: horizon - 1}).xreplace({y: p.xreplace({t: horizon - 1}) for y, p in states.items()})
-                for x, law in laws.items()}  # fmt: skip
-        shown = {x.name: sp.Piecewise((states[x], t < horizon), (ends[x], True)) for x in laws}
-    else:
-        shown = {}
-    log.add("Policy", say("At date {}, with {} decisions left, the policy is this.", t, horizon - t),
-            *(equal(u, policy[u.name]) for u in problem.controls))  # fmt: skip
-    log.add("Law of motion", _LAW, *(equal(dated(x, 1), law) for x, law in laws.items()))
-    return _along(policy, states, domain.with_(*closed.conditions)) | shown, closed.conditions, closed.proved
+        before = {x: path.xreplace({t: horizon - 1}) for x, path in states.items()} | {t: horizon - 1}
+        for x, law in laws.items():
+            formulas[x.name] = sp.Piecewise((states[x], t < horizon), (law.xreplace(before), True))
+    return formulas, closed.conditions, closed.proved
+
+
+def _reaches(path: sp.Expr, horizon: sp.Expr) -> bool:
+    """Whether a path is defined after the last decision. One in logarithms is not, if the stock is used up."""
+    last = [total.function.xreplace({total.variables[0]: horizon - 1}) for total in path.atoms(sp.Sum)]
+    return not sp.Tuple(path, *last).xreplace({t: horizon}).has(sp.nan, sp.zoo)
 
 
 def _date_by_date(induction: Induction, start: Assignment, domain: Domain, log: Derivation) -> dict[str, sp.Expr]:

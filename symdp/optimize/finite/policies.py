@@ -16,7 +16,7 @@ from symdp.algebra.reduction import reduce_problem
 from symdp.algebra.signs import decide, is_nonnegative
 from symdp.algebra.solving import Assignment, solve_system
 from symdp.algebra.terms import match_coefficients
-from symdp.algebra.tidy import tidy
+from symdp.algebra.tidy import size, tidy
 from symdp.algebra.zero import zero_test
 from symdp.errors import IllPosedError, InputError, NoClosedFormError
 from symdp.model.dates import by_name, t
@@ -30,7 +30,7 @@ from symdp.notation.writer import write
 from symdp.optimize.concavity import Conditions
 from symdp.optimize.finite.cases import in_each_case
 from symdp.optimize.finite.decision import best_choice
-from symdp.optimize.finite.feasibility import Value
+from symdp.optimize.finite.feasibility import Value, refuse_jumps
 from symdp.optimize.finite.formulas import of_decision, together
 from symdp.optimize.finite.horizon import stage_solution
 from symdp.optimize.finite.induction import depends_on_date
@@ -44,6 +44,7 @@ Policy = Mapping[str, sp.Expr]
 Term = tuple[int, sp.Expr]  # a state of the Markov chains, and a function of the other states
 
 _MOST_FUNCTIONS = 16
+_LONGEST_CONDITION = 30
 _NUMERICALLY = "Give the parameters numbers with subs() and use on_grid(), or give periods a number."
 
 
@@ -88,17 +89,23 @@ def _evaluation(problem: ReducedProblem, policy: Policy) -> Solution:
     formulas |= {x.name: tidy(f, domain, states) for x, f in following.outputs}
     real = [c for c in needs(values, domain) if not c.has(*problem.states)]
     return Solution(
-        model=problem.model, verb="evaluate", formulas=formulas, conditions=(*real, *region), proved=True, steps=log.steps
+        model=problem.model,
+        verb="evaluate",
+        formulas=formulas,
+        conditions=(*real, *region),
+        proved=True,
+        steps=log.steps,
     )
 
 
 def _improvement(problem: ReducedProblem, policy: Policy) -> Solution:
     log = Derivation()
+    refuse_jumps(problem, sp.S.Zero)
     following, region = _following(problem, policy)
     states = continuous_states(problem)
     ahead = [
         Value(value, tuple(b for b in bounds_of(value, problem.domain) if b.has(*states)), region)
-        for value in _values(following, log)
+        for value in (value.xreplace({t: t + 1}) for value in _values(following, log))
     ]
     decisions = [best_choice(stage, ahead, problem.domain) for stage in stages(problem)]
     for decision in decisions:
@@ -108,12 +115,21 @@ def _improvement(problem: ReducedProblem, policy: Policy) -> Solution:
     known = [r for decision in decisions for r in (*decision.value.support, *decision.value.known)]
     conditions = [r for r in known if not decide(at_least_zero(slack(r)), problem.domain)]
     improved = Solution(
-        model=problem.model, verb="improve", formulas=formulas, conditions=tuple(conditions), proved=True, steps=log.steps
+        model=problem.model,
+        verb="improve",
+        formulas=formulas,
+        conditions=tuple(conditions),
+        proved=True,
+        steps=log.steps,
     )
     try:
         better = _evaluation(problem, {u.name: formulas[u.name] for u in problem.controls})
     except NoClosedFormError:
         return replace(improved, notes=(say("The value of the new policy has no closed form."),))
+    except Fork as fork:
+        if size(fork.condition) <= _LONGEST_CONDITION:
+            raise
+        return replace(improved, notes=(say("The value of the new policy is not proved finite, and is left out."),))
     return replace(
         improved,
         formulas={"V": better.formulas["V"]} | formulas,
@@ -137,14 +153,18 @@ def _following(problem: ReducedProblem, policy: Policy) -> tuple[ReducedProblem,
     region: Region = ()
     for relation, source in sorted(limits, key=lambda limit: isinstance(limit[0], sp.Ge)):
         for stage in stages(problem):
-            found = simplified([moved(relation, stage.today)], states, with_shocks(problem, problem.domain.with_(*region)))
+            found = simplified(
+                [moved(relation, stage.today)], states, with_shocks(problem, problem.domain.with_(*region))
+            )
             if found is None or any(r.has(*next_shocks(problem)) for r in found):
                 raise InputError(f"the policy is not feasible: it breaks {write(source)}")
             region += _on_states(found, states)
     domain = problem.domain.with_(*region)
     for relation in (r for r in domain.relations if r.has(*states)):
         for stage in stages(fixed):
-            later = simplified([moved(moved(relation, fixed.motion), stage.today)], states, with_shocks(problem, domain))
+            later = simplified(
+                [moved(moved(relation, fixed.motion), stage.today)], states, with_shocks(problem, domain)
+            )
             last = problem.model.periods == 1  # type: ignore[attr-defined]
             if not last and (later is None or _on_states(later, (*states, *next_shocks(problem)))):
                 raise InputError(f"the policy is not proved feasible at later dates: {write(relation)} need not last")
@@ -165,7 +185,9 @@ def _rule(problem: ReducedProblem, policy: Policy) -> Assignment:
     for name, formula in policy.items():
         if name not in outputs:
             raise InputError(f"a policy gives formulas for some of {', '.join(outputs)}, not for {name}")
-        if stray := by_name(x for x in formula.free_symbols if problem.model.is_variable(x) and x not in problem.states):
+        if stray := by_name(
+            x for x in formula.free_symbols if problem.model.is_variable(x) and x not in problem.states
+        ):
             raise InputError(f"the policy for {name} must be a function of the states, but holds {write(stray[0])}")
     direct = reduce_problem(problem.model, tuple(x for x, _ in problem.outputs if x.name in policy))
     if missing := [u for u in direct.controls if u.name not in policy]:
@@ -228,9 +250,13 @@ def _motion_of(
             images = (match_coefficients(_in(s, s.advance(tomorrow, domain)), states, domain) for s in every)
             rows[term] = {(i, f): c for i, image in enumerate(images) for f, c in image.items()}
             pending += rows[term]
-        if len(rows) > _MOST_FUNCTIONS * len(every) or sp.count_ops(term[1]) > 3 * _MOST_FUNCTIONS or term[1].has(*KINKS):
+        if (
+            len(rows) > _MOST_FUNCTIONS * len(every)
+            or sp.count_ops(term[1]) > 3 * _MOST_FUNCTIONS
+            or term[1].has(*KINKS)
+        ):
             raise NoClosedFormError(
-                f"the value of this policy has no closed form: each period adds a new function of the state. {_NUMERICALLY}"
+                f"the value of this policy has no closed form: each period adds a new kind of term. {_NUMERICALLY}"
             )
     return rows
 

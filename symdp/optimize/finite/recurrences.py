@@ -103,7 +103,7 @@ class Recurrence:
         slope, shift = self.put(change.slope), self.put(change.shift)
         origin = self.put(change.forth.xreplace({x: start})).xreplace({t: self.first})
         path = self._first_order(factored(slope, self.known) if slope.has(t) else slope, shift, origin)
-        if path is None:
+        if path is None or path.has(sp.nan, sp.zoo):
             raise self._refusal([x])
         self.changes[x], self.linear[change.z] = change, path
 
@@ -141,7 +141,7 @@ class Recurrence:
                 yield 1 / (x - point), point + 1 / z
 
     def _telescoped(self, slope: sp.Expr, shift: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-        """A term y = w ln(b) such that x - y has no logarithm of an unknown in its equation, and that equation's shift."""
+        """A term y = w ln(b) such that the equation of x - y has no logarithm of an unknown, and its shift."""
         logs = {x: splitter(self.known).log(x.args[0]) for x in shift.atoms(sp.log)}
         split, offset = shift.xreplace(logs), sp.S.Zero
         for b in (b for b in self.changes if split.has(sp.log(b)) and slope != 0):
@@ -188,7 +188,9 @@ class Recurrence:
             return None
         divisor = sp.denom(slope).as_independent(t, as_Add=False)[1]
         cleared = [factored(x * divisor, self.known) for x in (sp.S.One, slope, shift)]
-        modes = dict.fromkeys((sp.S.One, *(f for x in (scale, cleared[2]) for f in match_coefficients(x, [t], self.known))))
+        modes = dict.fromkeys(
+            (sp.S.One, *(f for x in (scale, cleared[2]) for f in match_coefficients(x, [t], self.known)))
+        )
         if not all(map(is_mode, modes)):
             return None
         weights = [sp.Dummy() for _ in modes]
@@ -212,7 +214,9 @@ class Recurrence:
         while powers:
             base = min(powers, key=sp.default_sort_key)
             power = powers.pop(base)
-            ratios = ((f, s, factored(base / f.xreplace({t: t + s}), self.known)) for s in _SHIFTS for f in list(powers))
+            ratios = (
+                (f, s, factored(base / f.xreplace({t: t + s}), self.known)) for s in _SHIFTS for f in list(powers)
+            )
             other, step, ratio = next((found for found in ratios if not found[2].has(t)), (None, 0, None))
             if other is None:
                 return None
@@ -252,7 +256,7 @@ class Recurrence:
             time=Time.DISCRETE,
         )
         try:
-            solution = solve_equations(system)
+            solution = solve_equations(system, with_cases=False)
         except SymdpError as error:
             raise NoClosedFormError(f"a linear recursion has no closed form: {error}") from None
         self.conditions += [c for c in solution.conditions if c not in self.conditions and not c.has(t)]

@@ -164,7 +164,7 @@ def _disjoint(test: sp.Basic) -> list[Region]:
 def partition(
     regions: dict[int, Region], states: Symbols, domain: Domain, worth: Callable[[int], sp.Expr] | None = None
 ) -> list[Leaf]:
-    """Divide the states among regimes. Where regions overlap any regime will do, or else the one of greatest `worth`."""
+    """Divide the states among regimes. Where regions overlap, any regime will do or the greatest `worth` wins."""
     live = {i: rest for i, region in regions.items() if (rest := _open(region, domain)) is not None}
     sure = [i for i, rest in live.items() if not rest]
     if not live or (sure and (worth is None or len(live) == 1)):
@@ -194,9 +194,21 @@ def partition(
 
 def _open(region: Region, domain: Domain) -> Region | None:
     """The relations that the domain does not imply; None if they leave it no interior."""
-    rest = tuple(relation for relation in region if not decide(relation, domain))
-    interior = (at_least_zero(slack(r), strict=True) if is_inequality(r) else r for r in rest)
-    return None if any(decide(relation, domain) is False for relation in interior) else rest
+    rest = tuple(relation for relation in region if not _follows(relation, domain))
+    opposites = (at_least_zero(-slack(r)) if is_inequality(r) else ~r for r in rest)
+    return None if any(_follows(relation, domain) for relation in opposites) else rest
+
+
+def _follows(relation: sp.Basic, domain: Domain) -> bool:
+    """Whether the domain implies a relation. One threshold implies another if their levels are in order."""
+    if is_inequality(relation):
+        for fact in reversed(domain.relations):
+            if is_inequality(fact) and fact.lhs.is_Symbol and relation.has(fact.lhs):
+                margin = slack(relation) - slack(fact)
+                strict = is_strict(relation) and not is_strict(fact)
+                if not margin.has(fact.lhs) and decide(at_least_zero(margin, strict), domain.without([fact.lhs])):
+                    return True
+    return bool(decide(relation, domain))
 
 
 def _next_test(regions: list[Region], states: Symbols, domain: Domain) -> sp.Basic:

@@ -31,7 +31,11 @@ class Riccati:
         calls = expression.atoms(name)
         if not calls:
             return expression
-        if len(calls) > 1 or expression.has(sp.Sum, sp.Piecewise, sp.log, sp.exp) or not expression.is_rational_function(*calls):
+        if (
+            len(calls) > 1
+            or expression.has(sp.Sum, sp.Piecewise, sp.log, sp.exp)
+            or not expression.is_rational_function(*calls)
+        ):
             return expression.func(*(self.put(part, name) for part in expression.args))
         (call,), (u, v, decay) = calls, sp.symbols("u v decay", cls=sp.Dummy)
         near, far = (self.start - u) * decay, self.start - v

@@ -1,0 +1,58 @@
+"""Optimal paths, and their numerical check."""
+
+import pytest
+from finite_problems import gambler, number, problem, regulator
+from pytest import approx
+
+import symdp as sd
+
+FIXED_END = {"periods": "T", "given": "k[0] = k0, k[T] = b", "assume": "0 < beta < 1, k0 > b, b > 0"}
+
+
+def test_the_endless_growth_path_follows_the_saving_rule():
+    path, k = problem("growth", given="k[0] = k0").path(), 3.0
+    for date in range(4):
+        at = {"A": 2, "alpha": 0.3, "beta": 0.9, "k0": 3, "t": date}
+        assert [number(path[key], **at) for key in "kc"] == approx([k, 0.73 * 2 * k**0.3])
+        k = 0.27 * 2 * k**0.3
+
+
+def test_a_cake_with_a_fixed_end():
+    path, at = problem("cake", **FIXED_END).path(), {"beta": 0.5, "k0": 8, "b": 1, "T": 3}
+    assert [number(path["c"], t=date, **at) for date in range(3)] == approx([4, 2, 1])
+    assert [number(path["k"], t=date, **at) for date in range(4)] == approx([8, 4, 2, 1])
+    assert path.proved and path.verify()
+
+
+@pytest.mark.parametrize("periods", [3, "T"])
+def test_a_regulator_path(periods):
+    path = regulator(periods=periods, given="x[0] = 5").path()
+    assert [number(path["x"], t=date, T=3) for date in range(4)] == approx([5, 2, 1, 1])
+    assert [number(path["u"], t=date, T=3) for date in range(3)] == approx([-3, -1, 0], abs=1e-12)
+
+
+def test_a_path_through_regimes_is_followed_date_by_date():
+    saver = problem(
+        "cake", subject_to="k' = k + 1 - c, k' >= 0", discount=0.5, periods=3, given="k[0] = 2.5", assume=()
+    )
+    assert [number(saver.path()["c"], t=date) for date in range(3)] == approx([3, 1.5, 1])
+
+
+def test_the_numerical_check_tells_right_from_wrong():
+    cake = problem("cake", **FIXED_END)
+    assert cake.verify("c = beta^t (1 - beta) (k0 - b)/(1 - beta^T)", of="path").status == "confirmed"
+    assert cake.verify("c = beta^t (1 - beta) (k0 - b)/(1 - beta^(T + 1))", of="path").status == "refuted"
+    assert cake.verify("k = k0 - t (k0 - b)/T", of="path").status == "refuted"
+
+
+@pytest.mark.parametrize(
+    ("model", "error", "words"),
+    [
+        (problem("growth"), sd.InputError, r"k\[0\] = k0"),
+        (gambler(given="x[0] = 1"), sd.NoClosedFormError, "simulate"),
+        (problem("cake", periods=2, given="k[0] = 1, k[2] = 3"), sd.IllPosedError, "fails at k = 1"),
+    ],
+)
+def test_refusals(model, error, words):
+    with pytest.raises(error, match=words):
+        model.path()
