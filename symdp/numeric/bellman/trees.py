@@ -74,8 +74,9 @@ class Economy:
         for _ in range(periods):
             chance = self.probabilities(known)
             # An impossible outcome must not constrain the choice, so its branch repeats the likeliest one.
-            outcome = np.where(chance > 0, np.arange(branches), chance.argmax(axis=-1)[..., None])
-            chance, outcome = (np.swapaxes(a, 1, 2).reshape(-1, len(seen)) for a in (chance, outcome))
+            picks = np.where(chance > 0, np.arange(branches), chance.argmax(axis=-1)[..., None])
+            chance = np.swapaxes(chance, 1, 2).reshape(-1, len(seen))
+            outcome = np.swapaxes(picks, 1, 2).reshape(-1, len(seen))
             weight = np.repeat(reached, branches, axis=0) * chance
             levels.append((chance, outcome, weight))
             known, reached = self.situations[self.leads_to[outcome]], self.discount * weight
