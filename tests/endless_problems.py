@@ -193,6 +193,13 @@ DETERMINISTIC = {
         "minimize: x^2 + u^2", "u", "x' = x + u", "", {"V": "(1 + sqrt(5))/2*x**2"}, {"x": 2}, discount=1
     ),
     "inverse utility": case("-1/c", "c", "k' = R k - c, k' >= 0", "R > 1", {"k'": "sqrt(beta*R)*k"}),
+    "inverse square utility": case("c^(-2)/(-2)", "c", "k' = R k - c, k' >= 0", "R > 1", {"k'": "(beta*R)**(1/3)*k"}),
+    "power utility in decimals": case(
+        CRRA, "c", "k' = 1.03 k - c, k' >= 0", "sigma > 0", {"k'": "0.9785**(1/sigma)*k"}, discount=0.95
+    ),
+    "time to build": case(
+        "ln(c)", "c", "c + s' = A k^alpha, k' = s", TECHNOLOGY, {"s'": "alpha*beta**2*A*k**alpha"}, {"s": 1}
+    ),
     "trend": case(
         "ln(c)",
         "c",

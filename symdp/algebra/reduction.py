@@ -115,6 +115,9 @@ def _constraints(
     moving = [*solved, *controls]
     stated = [relation for relation in model.inequalities if relation not in binding]
     implied = bounds_of((model.reward, *model.equations, *stated), model.domain)
+    # In (u h)^alpha, hours and skill are not both negative.
+    products = [sp.Mul.make_args(slack(bound)) for bound in implied]
+    implied += [x > 0 for xs in products if all(x.is_Symbol and model.is_variable(x) for x in xs) for x in xs]
     # CRRA utility typed with a number, -1/c, is meant for positive c just as c^(1 - sigma) is.
     divisors = {x.base for x in model.reward.atoms(sp.Pow) if x.exp.is_negative and not x.base.has(sp.Pow)}
     implied += [sp.Gt(x, 0, evaluate=False) for x in by_name(divisors) if any(map(model.is_variable, x.free_symbols))]

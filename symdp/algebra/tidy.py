@@ -44,7 +44,8 @@ def size(expression: sp.Basic) -> float:
     if expression.is_Rational:
         return 0.3 if expression == -1 else 0.75 + len(str(abs(expression.p))) / 4 + (expression.q > 1)
     if expression.is_Pow and expression.exp == -1:
-        return size(expression.base) + 0.3
+        nested = expression.base.is_Add and any(not sp.denom(term).is_Rational for term in expression.base.args)
+        return size(expression.base) + 0.3 + 6 * nested
     own = 0.0 if expression.is_Mul else 0.5 * len(expression.args) if expression.is_Add else 1.0
     if expression.is_Add:  # 1 - x^a reads better than x^(-a) - 1.
         powers = (x for term in expression.args for x in sp.Mul.make_args(term) if x.is_Pow and not x.exp.is_number)
@@ -246,7 +247,7 @@ def _by_logarithms(expression: sp.Expr, domain: Domain) -> list[sp.Expr]:
     logs = list(sp.ordered(expression.atoms(sp.log)))
     if not logs or isinstance(expression, sp.log):
         return []
-    results = []
+    results = [] if (single := _one_logarithm(expression, logs)) is None else [single]
     for version in dict.fromkeys((expression, expression.xreplace({x: splitter(domain).log(x.args[0]) for x in logs}))):
         marks = {x: sp.Dummy() for x in sp.ordered(version.atoms(sp.log))}
         marked = version.xreplace(marks)
@@ -277,6 +278,19 @@ def _by_logarithms(expression: sp.Expr, domain: Domain) -> list[sp.Expr]:
             scaled = (_times(_shortest(c * common, domain), sp.log(_shortest(x, domain))) for c, x in groups.items())
             results.append(sp.Add(_shortest(rest * common, domain), *scaled) / common)
     return results
+
+
+def _one_logarithm(expression: sp.Expr, logs: list[sp.Expr]) -> sp.Expr | None:
+    """A rational combination of logarithms of fractions as a multiple of one, if that one is short."""
+    if not (expression.is_number and all(log.args[0].is_Rational for log in logs)):
+        return None
+    weights = sp.expand_mul(expression).as_coefficients_dict()
+    rest = sp.Add(*(weight * term for term, weight in weights.items() if term not in logs))
+    powers = {log.args[0]: weights[log] for log in logs if log in weights}
+    unit = sp.gcd_list(list(powers.values()))
+    if len(powers) < 2 or rest.has(sp.log) or any(abs(power / unit) > 8 for power in powers.values()):
+        return None
+    return rest + unit * sp.log(sp.Mul(*(number ** (power / unit) for number, power in powers.items())))
 
 
 def _times(coefficient: sp.Expr, function: sp.Expr) -> sp.Expr:

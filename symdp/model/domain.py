@@ -45,7 +45,9 @@ class Domain:
 
     def with_(self, *relations: sp.Basic) -> "Domain":
         """This domain with more facts."""
-        parts = (part for relation in relations for part in sp.And.make_args(relation) if part is not sp.true)
+        parts = (
+            part for relation in relations for part in sp.ordered(sp.And.make_args(relation)) if part is not sp.true
+        )
         return replace(self, relations=tuple(dict.fromkeys((*self.relations, *parts))))
 
     def with_integers(self, *symbols: sp.Symbol) -> "Domain":

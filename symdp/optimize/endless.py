@@ -22,6 +22,7 @@ from symdp.model.shocks import Finite, Markov, Shock
 from symdp.model.solution import Solution
 from symdp.model.traversal import map_expressions
 from symdp.optimize.candidates import Candidate
+from symdp.optimize.generalization import solve_in_letters
 from symdp.optimize.guesses import structural_guesses
 from symdp.optimize.narration import narrate
 from symdp.optimize.portfolio import separate, solve_separated
@@ -42,6 +43,8 @@ def _solve(model: OptimizationModel, guessed: tuple[tuple[str, sp.Expr], ...], w
     problem = _stationary(reduce_problem(model))
     refuse_abstract(problem)
     if not forms and (parts := separate(problem)) and (found := solve_separated(parts, lambda m: _solve(m, (), False))):
+        return found
+    if not forms and (found := solve_in_letters(model, lambda m: _solve(m, (), with_cases))):
         return found
     search, premises = _search(problem, forms), []
     if not any(c.argument for c in search.accepted) and (usual := positive_parameters(problem)):

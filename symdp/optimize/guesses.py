@@ -107,7 +107,10 @@ def rising(function: sp.Expr, problem: ReducedProblem, domain: Domain) -> tuple[
     elasticity = factored(function.diff(own[0]) / function * (1 if function.has(sp.exp) else own[0]), domain)
     if elasticity.has(*problem.states):
         return function, False
-    unsigned = sp.Mul(*(f for f in sp.Mul.make_args(elasticity) if not sign(f, domain).side))
+    # A divisor of the reward stays one of the guess, as 1 - sigma does in the textbooks.
+    divisors = {side * power.base for power in problem.reward.atoms(sp.Pow) if power.exp == -1 for side in (1, -1)}
+    factors = (elasticity,) if elasticity in divisors else sp.Mul.make_args(elasticity)
+    unsigned = sp.Mul(*(f for f in factors if f in divisors or not sign(f, domain).side))
     scale = tidy(sign(elasticity / unsigned, domain).side * unsigned, domain)
     return problem.model.sense * function / scale, True
 

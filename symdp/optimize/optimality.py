@@ -60,6 +60,11 @@ def _covers_every_plan(candidate: Candidate, original: ReducedProblem) -> bool:
         level = bound.lhs.xreplace(guess.index)
         if is_nonnegative(level, known) or not level.has(*endogenous_states(original)):
             continue
+        limits = (constraint.relation for constraint in original.constraints)
+        if stages(original)[0].is_discrete and is_nonnegative(
+            level.xreplace(original.motion), known.with_(level >= 0, *limits)
+        ):
+            continue
         wealth = find_wealth(original)
         if level.is_Symbol and is_unbounded(original, level):
             continue  # A stock that nothing else limits runs no Ponzi scheme.
