@@ -1,6 +1,7 @@
 """Compare formulas for an optimal path with a sequence of choices that is optimised numerically."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -95,7 +96,10 @@ def _optimum(
         raise NumericalObstacle("the problem gives no initial state")
     periods = None if model.periods is None else round(number(model.periods, draw))
     start = np.array([[number(given[place], draw) for place in places]])
-    estimate = optimal_paths(problem, draw, start, periods, periods or _ENDLESS_DATES)
+    ends = tuple(relation for relation in model.given if relation.lhs not in places)
+    estimate = optimal_paths(
+        replace(problem, model=replace(model, given=ends)), draw, start, periods, periods or _ENDLESS_DATES
+    )
     numbers = {name: values[..., 0].reshape(-1) for name, values in estimate.values.items()}
     errors = {name: values[..., 0].reshape(-1) for name, values in estimate.errors.items()}
     if not all(np.isfinite(column).all() for column in (*numbers.values(), *errors.values())):

@@ -8,7 +8,6 @@ from symdp.problems.result import Result
 from symdp.timing import DEFAULT_TIME_LIMIT, within
 
 if TYPE_CHECKING:
-    from symdp.model.motion import Motion
     from symdp.model.problems import BellmanModel
 
 
@@ -58,13 +57,6 @@ class HorizonResult(Result):
         """
         result = super().subs(values, **more)
         return HorizonResult(result._solution, result._point)
-
-    def _motion(self) -> "Motion":
-        from symdp.model.dates import t
-        from symdp.optimize.finite.horizon import solve_finite
-        from symdp.systems.motion import motion_of
-
-        return motion_of(solve_finite(self._bellman_model(), date=t))
 
     def _bellman_model(self) -> "BellmanModel":
         return self._solution.model  # type: ignore[return-value]

@@ -54,10 +54,8 @@ def region_with(induction: Induction, left: sp.Expr) -> tuple[Region, Region]:
         values = [value for period in periods for value in values_of(period)]
     else:
         assert induction.family is not None
-        put = induction.closed.put
-        values = list(
-            map_expressions(induction.family.values, lambda e: induction.closed.revealed(put(e).xreplace({t: left})))
-        )
+        put, revealed = induction.closed.put, induction.closed.revealed
+        values = list(map_expressions(induction.family.values, lambda e: revealed(put(e).xreplace({t: left}))))
     states, domain = continuous_states(induction.problem), induction.domain.with_(*induction.conditions)
     support = simplified((r for value in values for r in value.support), states, domain)
     known = simplified((r for value in values for r in value.known), states, domain.with_(*support or ()))

@@ -21,7 +21,7 @@ from symdp.notation.writer import write
 from symdp.optimize.finite.cases import in_each_case
 from symdp.optimize.finite.decision import UnboundedError
 from symdp.optimize.finite.formulas import formulas_with, region_with
-from symdp.optimize.finite.induction import Induction, final_conditions
+from symdp.optimize.finite.induction import WORKED_IN_FULL, Induction, final_conditions
 from symdp.optimize.finite.narration import narrate
 from symdp.optimize.finite.regions import Region, at_least_zero
 from symdp.optimize.guesses import fresh_name
@@ -127,12 +127,19 @@ def conditions_on(induction: Induction, formulas: Mapping[str, sp.Expr]) -> list
     sealed = sealed.xreplace({total: sp.Dummy() * total.function for total in sealed.atoms(sp.Sum)})
     fixed = set(problem.model.parameters) - induction.horizon.free_symbols
     parts = (x for x in sp.ordered(sealed.atoms(sp.Pow, sp.log)) if x.args[0].free_symbols <= fixed)
-    found = [*induction.conditions, *needs([x for x in parts if not x.has(sp.Float)], domain)]
+    parts = (x for x in parts if not x.has(sp.Float) and not _grows_with_horizon(x.args[0], induction))
+    found = [*induction.conditions, *needs(parts, domain)]
     for period in induction.periods[:2] if problem.model.shocks else ():
         for regime in (regime for decision in period.decisions for regime in decision.regimes):
             ahead = regime.value.xreplace(problem.motion) if period is not induction.periods[-1] else sp.S.Zero
             found += moment_conditions(problem.reward + ahead, problem.model.shocks, domain)
     return [condition for condition in found if condition.free_symbols <= set(problem.model.parameters)]
+
+
+def _grows_with_horizon(base: sp.Expr, induction: Induction) -> bool:
+    """Whether a base is one like 1 - beta^40, in which a closed form has been given a number of periods."""
+    powers = (power.exp for power in base.atoms(sp.Pow) if power.exp.is_Integer)
+    return induction.closed is not None and any(abs(power) > WORKED_IN_FULL for power in powers)
 
 
 def beyond_domain(support: Region, problem: ReducedProblem) -> Region:

@@ -23,7 +23,7 @@ from symdp.optimize.finite.decision import Decision, UnboundedError, best_choice
 from symdp.optimize.finite.families import Family, family_of
 from symdp.optimize.finite.feasibility import Value, refuse_jumps
 from symdp.optimize.finite.recurrences import Recurrence
-from symdp.optimize.finite.regions import Fork, Region, bounds_of, moved, simplified
+from symdp.optimize.finite.regions import Region, bounds_of, moved, settled, simplified
 from symdp.optimize.guesses import fresh_name
 from symdp.optimize.stage import continuous_states, next_shocks, stages
 
@@ -181,11 +181,8 @@ class Induction:
         lasting = all(family.persists(requirement, self.domain) for requirement in family.requirements)
         while len(self.periods) != self.horizon:
             here = coefficients | {t: self.date(len(self.periods) + 1)}
-            for requirement in () if lasting else family.requirements:
-                if (verdict := decide(moved(requirement, here), self.domain)) is None:
-                    raise Fork(moved(requirement, here))
-                if not verdict:
-                    return family.at(coefficients)
+            if not lasting and not all(settled(moved(r, here), self.domain) for r in family.requirements):
+                break
             self.periods.append(Period(family.decisions, family, here))
             coefficients = {name: self._kept_small(law.xreplace(here)) for name, law in family.laws.items()}
         return family.at(coefficients)

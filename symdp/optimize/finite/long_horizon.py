@@ -27,7 +27,7 @@ from symdp.optimize.finite.horizon import beyond_domain, induct, is_proved
 from symdp.optimize.finite.induction import depends_on_date
 from symdp.optimize.finite.narration import narrate
 from symdp.optimize.finite.recurrences import Recurrence, is_mode
-from symdp.optimize.finite.regions import Fork, moved, simplified
+from symdp.optimize.finite.regions import moved, settled, simplified
 from symdp.optimize.guesses import fresh_name
 from symdp.optimize.stage import continuous_states
 
@@ -57,19 +57,20 @@ def _limit_solution(problem: ReducedProblem) -> Solution:
             "Solve the problem with periods=None."
         )
     domain = closed.known.with_(*induction.domain.relations)
-    settled, columns, lost = _with_sums_settled(closed, domain), [], set()
+    summed, lost = _with_sums_settled(closed, domain), set()
+    columns: list[dict[str, sp.Expr]] = []
     for decision, value in zip(family.decisions, family.values, strict=True):
         columns.append({})
         for name, formula in ({"V": value.formula} | outputs(decision)).items():
             try:
-                columns[-1][name] = neat(_limit(settled.put(formula), domain), domain, states)
+                columns[-1][name] = neat(_limit(summed.put(formula), domain), domain, states)
             except _Diverges:
                 lost.add(name)
     formulas = together([{n: f for n, f in column.items() if n not in lost} for column in columns], problem)
     if not formulas:
         raise NoClosedFormError("neither the value nor the policy has a finite limit. Discount the future more.")
     support = [
-        moved(r, {x: _limit(settled.put(x), domain) for x in r.free_symbols & set(closed.laws)})
+        moved(r, {x: _limit(summed.put(x), domain) for x in r.free_symbols & set(closed.laws)})
         for value in family.values
         for r in value.support
         if "V" not in lost
@@ -95,25 +96,19 @@ def _limit_solution(problem: ReducedProblem) -> Solution:
 
 def _with_sums_settled(closed: Recurrence, domain: Domain) -> Recurrence:
     """The closed forms, with each that is a sum replaced by its limit where it has one."""
-    settled = replace(closed, linear=dict(closed.linear))
+    summed = replace(closed, linear=dict(closed.linear))
     for x, solution in closed.riccati.items():
-        if _holds(solution.rate < 1, domain) and _holds(solution.rate > -1, domain):
-            settled.linear[x] = solution.limit
+        if settled(solution.rate < 1, domain) and settled(solution.rate > -1, domain):
+            summed.linear[x] = solution.limit
     for change in closed.changes.values():
         if closed.linear[change.z].has(sp.Sum):
             try:
-                slope, shift = (_limit(settled.put(x), domain) for x in (change.slope, change.shift))
+                slope, shift = (_limit(summed.put(x), domain) for x in (change.slope, change.shift))
             except _Diverges:
                 continue
-            if _holds(slope < 1, domain) and _holds(slope > -1, domain):
-                settled.linear[change.z] = shift / (1 - slope)
-    return settled
-
-
-def _holds(condition: sp.Basic, domain: Domain) -> bool:
-    if (verdict := decide(condition, domain)) is None:
-        raise Fork(condition)
-    return verdict
+            if settled(slope < 1, domain) and settled(slope > -1, domain):
+                summed.linear[change.z] = shift / (1 - slope)
+    return summed
 
 
 def _limit(expression: sp.Expr, domain: Domain) -> sp.Expr:
@@ -146,13 +141,13 @@ def _fastest(functions: list[sp.Expr], domain: Domain) -> sp.Expr:
             *(factor.as_base_exp()[1] for factor in sp.Mul.make_args(function) if factor.as_base_exp()[0] == t)
         )
         rate = (function / t**power).xreplace({t: sp.S.One})
-        return (rate if _holds(rate > 0, domain) else -rate), power
+        return (rate if settled(rate > 0, domain) else -rate), power
 
     best, *others = sorted(functions, key=lambda function: function != 1)
     for other in others:
         (a, m), (b, n) = growth(best), growth(other)
-        if n > m if is_zero(a - b, domain) else not _holds(sp.Lt(factored(b / a, domain), 1, evaluate=False), domain):
-            if not is_zero(a - b, domain) and not _holds(sp.Gt(b, a, evaluate=False), domain):
+        if n > m if is_zero(a - b, domain) else not settled(sp.Lt(factored(b / a, domain), 1, evaluate=False), domain):
+            if not is_zero(a - b, domain) and not settled(sp.Gt(b, a, evaluate=False), domain):
                 raise _Diverges
             best = other
     return best

@@ -74,7 +74,8 @@ def narrate_decision(decision: Decision, head: sp.Expr, title: str, log: Derivat
     )
     log.add(title, f"{words}.", equal(head, optimised(problem, decision.objective)))
     for regime in decision.regimes if problem.controls else ():
-        optimum, math = regime.optimum, []
+        optimum = regime.optimum
+        math: list[Math] = []
         sources, free = [c.source for c in optimum.active], [control for control, _ in optimum.first_order]
         opening = ""
         if len(decision.regimes) > 1:

@@ -1,7 +1,9 @@
 """The optimal path: the policy put into the law of motion, and solved forward from the initial state."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import sympy as sp
 
@@ -30,6 +32,7 @@ from symdp.optimize.finite.induction import Induction
 from symdp.optimize.finite.narration import narrate
 from symdp.optimize.finite.recurrences import Recurrence
 from symdp.optimize.finite.regions import KINKS, Fork, Region, at_least_zero, moved, simplified
+from symdp.optimize.finite.relaxation import by_relaxation
 from symdp.optimize.guesses import fresh_name
 from symdp.systems.closed_form import solve_equations
 
@@ -59,14 +62,14 @@ def _initial_state(model: BellmanModel) -> Assignment:
 
 def _at_start(relations: Region, start: Assignment, domain: Domain) -> Region:
     """What the bounds on the state ask of the initial one."""
-    found = []
+    found: Region = ()
     for relation in (r for r in relations if r.has(*start) and not r.has(t)):
         here = simplified([moved(relation, start)], (), domain.with_(*found))
         if here is None:
             values = ", ".join(write(equal(*pair)) for pair in start.items() if relation.has(pair[0]))
             raise IllPosedError(f"the solution needs {write(relation)}, which fails at {values}. Change given.")
         found += here
-    return tuple(found)
+    return found
 
 
 def _along(formulas: Formulas, states: Assignment, domain: Domain) -> dict[str, sp.Expr]:
@@ -89,8 +92,11 @@ def _endless(solution: Solution) -> Solution:
     assert isinstance(model, BellmanModel)
     problem, start = reduce_problem(model), _initial_state(model)
     general = [c for c in solution.conditions if not c.has(*model.states)]
-    outside = model.domain.without(x for x in model.domain.symbols if model.is_variable(x)).with_(*general)
-    conditions = [*general, *_at_start((*solution.conditions, *problem.domain.relations), start, outside)]
+    outside = model.domain.without(x for x in model.domain.symbols if model.is_variable(x))
+    conditions = [
+        *general,
+        *_at_start((*solution.conditions, *problem.domain.relations), start, outside.with_(*general)),
+    ]
     log, pieces, proved, cases = Derivation(solution.steps), [], solution.proved, []
     for formulas, test, region in _regimes(solution, problem):
         opening = simplified([moved(r, start) for r in region], (), outside.with_(*conditions))
@@ -154,44 +160,55 @@ def _regimes(solution: Solution, problem: ReducedProblem) -> Iterator[tuple[Form
 
 def _special_paths(solution: Solution, cases: list[Region]) -> Iterator[Solution]:
     """The paths where the policy is another, and those at single values that the law of motion's solution excludes."""
-    for case in (*solution.special_cases, *cases):
-        try:
-            if isinstance(case, Solution):
-                yield replace(_endless(case), case=case.case)
-            elif all(isinstance(r, sp.Eq) and r.lhs.is_Symbol for r in case):
-                model = substitute_model(solution.model, dict(r.args for r in case))
-                yield replace(_endless(replace(solve_endless(model), special_cases=())), case=case)  # type: ignore[arg-type]
-        except (NoClosedFormError, IllPosedError, InputError):
-            continue  # The conditions already say that the main formulas do not hold there.
+    # Where a case has no path of its own, the conditions already say that the main formulas do not hold.
+    for special in solution.special_cases:
+        with suppress(NoClosedFormError, IllPosedError):
+            yield replace(_endless(special), case=special.case)
+    for case in (case for case in cases if all(r.is_Equality and r.lhs.is_Symbol for r in case)):
+        with suppress(NoClosedFormError, IllPosedError, InputError):
+            model: Any = substitute_model(solution.model, dict(r.args for r in case))
+            yield replace(_endless(replace(solve_endless(model), special_cases=())), case=case)
 
 
 def _finite(problem: ReducedProblem) -> Solution:
     model = problem.model
     assert isinstance(model, BellmanModel) and model.periods is not None
     horizon, start = model.periods, _initial_state(model)
-    try:
-        solution = _by_induction(problem, horizon, start)
-    except NoClosedFormError:
-        if not is_regulator(problem, horizon):
-            raise
-        log = Derivation()
-        formulas, conditions, proved = by_costates(problem, horizon, start, problem.domain, log)
-        solution = Solution(
-            model=model, verb="path", formulas=formulas, conditions=tuple(conditions), proved=proved, steps=log.steps
-        )
+    needed = _at_start(problem.domain.relations, start, problem.domain.without(problem.states))
+    problem = replace(problem, domain=problem.domain.with_(*needed))
+    solution = by_relaxation(problem, horizon, lambda relaxed: _by_either_method(relaxed, horizon, start))
+    solution = solution or _by_either_method(problem, horizon, start)
     log = Derivation(solution.steps)
     lines = (equal(At(sp.Symbol(name), t), formula) for name, formula in solution.formulas.items())
     log.add("Path", "The states and the choices at each date are therefore these.", *lines)
     dates = Chain((sp.S.Zero, t, horizon - 1), ("<=", "<="))
     note = say("The decisions are at the dates {}, and the states go on to date {}.", dates, horizon)
-    return replace(solution, steps=log.steps, notes=(note, *solution.notes))
+    return replace(solution, conditions=(*needed, *solution.conditions), steps=log.steps, notes=(note, *solution.notes))
+
+
+def _by_either_method(problem: ReducedProblem, horizon: sp.Expr, start: Assignment) -> Solution:
+    try:
+        return _by_induction(problem, horizon, start)
+    except NoClosedFormError:
+        if not is_regulator(problem, horizon):
+            raise
+    log = Derivation()
+    formulas, conditions, proved = by_costates(problem, horizon, start, problem.domain, log)
+    return Solution(
+        model=problem.model,
+        verb="path",
+        formulas=formulas,
+        conditions=tuple(conditions),
+        proved=proved,
+        steps=log.steps,
+    )
 
 
 def _by_induction(problem: ReducedProblem, horizon: sp.Expr, start: Assignment) -> Solution:
     induction = induct(problem, for_every_date=True)
     outside = problem.domain.without(problem.states).with_(*induction.conditions)
     support, known = region_with(induction, horizon)
-    needed = _at_start((*problem.domain.relations, *support), start, outside)
+    needed = _at_start(support, start, outside)
     try:
         needed += _at_start(known, start, outside.with_(*needed))
     except IllPosedError:
@@ -219,9 +236,10 @@ def _in_closed_form(
 ) -> tuple[dict[str, sp.Expr], list[sp.Basic], bool]:
     """The paths, their conditions, and whether they are proved."""
     problem, horizon = induction.problem, induction.horizon
-    policy = formulas_with(induction, horizon - t, with_value=False) if induction.closed else {}
-    if not policy or induction.closed.riccati or any(formula.has(*KINKS) for formula in policy.values()):
-        raise NoClosedFormError("it has no single formula for all dates")
+    known = induction.closed is not None and not induction.closed.riccati
+    policy = formulas_with(induction, horizon - t, with_value=False) if known else {}
+    if not policy or any(formula.has(*KINKS) for formula in policy.values()):
+        raise NoClosedFormError("its path has no single formula for all dates")
     inside = domain.with_(*problem.domain.relations, t <= horizon - 1)
     laws = _laws(problem, policy, inside)
     closed = Recurrence(laws, start, 0, inside, sp.Symbol(fresh_name(problem.model, "isl"))).solve()
@@ -247,7 +265,8 @@ def _reaches(path: sp.Expr, horizon: sp.Expr) -> bool:
 
 def _date_by_date(induction: Induction, start: Assignment, domain: Domain, log: Derivation) -> dict[str, sp.Expr]:
     """Follow the policy one date after another. A regime that the initial state leaves open is a case of its own."""
-    problem, state, columns = induction.problem, start, {}
+    problem, state = induction.problem, start
+    columns: dict[str, list[tuple[sp.Expr, sp.Basic]]] = {}
     for date in range(int(induction.horizon) + 1):
         policy = {}
         if date < induction.horizon:

@@ -119,6 +119,11 @@ class Recurrence:
                 parts, unit = match_coefficients(factored(image.xreplace({x: back})), [z], self.domain), z
             else:
                 parts, unit = match_coefficients(image, [x], self.domain), forth
+            if not set(parts) <= {1, unit} and forth.is_Pow and forth.exp.is_Rational and not forth.exp.is_Integer:
+                # A square that has been multiplied out must be factored before its root can be taken.
+                inside = self.domain.with_(z > 0)
+                parts = match_coefficients(factored(law.xreplace({x: back}), inside) ** forth.exp, [z], inside)
+                unit = z
             if set(parts) <= {1, unit}:
                 slope, shift = (brief(parts.get(f, sp.S.Zero), self.domain) for f in (unit, sp.S.One))
                 yield Change(z, forth, back, slope, shift)

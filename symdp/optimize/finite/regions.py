@@ -46,6 +46,13 @@ def at_least_zero(gap: sp.Expr, strict: bool = False) -> sp.Basic:
     return (sp.Gt if strict else sp.Ge)(gap, 0, evaluate=False)
 
 
+def settled(condition: sp.Basic, domain: Domain) -> bool:
+    """The truth of a condition on the parameters, or a fork at it."""
+    if rest := simplified([condition], (), domain):
+        raise Fork(rest[0])
+    return rest is not None
+
+
 def direction(expression: sp.Expr, domain: Domain) -> int:
     """1 if the expression is proved positive, -1 if negative, else 0."""
     return 1 if is_positive(expression, domain) else -1 if is_negative(expression, domain) else 0
@@ -99,7 +106,8 @@ def projection(relations: Iterable[sp.Basic], variables: Symbols, domain: Domain
     """Fourier-Motzkin elimination: what is necessary for the relations to have a solution."""
     rows = [(slack(r), is_strict(r)) for r in relations if is_inequality(r)]
     for x in variables:
-        kept, floors, ceilings = [], [], []
+        kept: list[tuple[sp.Expr, bool]] = []
+        floors, ceilings = kept.copy(), kept.copy()
         for gap, strict in rows:
             slope = factored(differentiate(gap, x))
             if slope == 0:
@@ -185,9 +193,8 @@ def partition(
         raise Fork(test)
     leaves = []
     for side, loser in zip((test, ~test), losers, strict=True):
-        rest = {i: tuple(r for r in region if r != side) for i, region in live.items() if i != loser}
-        rest = {i: region for i, region in rest.items() if ~side not in region}
-        for leaf in partition(rest, states, domain.with_(side), worth):
+        left = {i: tuple(r for r in own if r != side) for i, own in live.items() if i != loser and ~side not in own}
+        for leaf in partition(left, states, domain.with_(side), worth):
             leaves.append(Leaf(leaf.index, (test,) * (side is test) + leaf.test, (side, *leaf.region)))
     return [Leaf(leaves[0].index)] if len({leaf.index for leaf in leaves}) == 1 else leaves
 

@@ -56,3 +56,21 @@ def test_the_numerical_check_tells_right_from_wrong():
 def test_refusals(model, error, words):
     with pytest.raises(error, match=words):
         model.path()
+
+
+def test_a_bound_on_the_last_state_binds_only_if_the_free_end_breaks_it():
+    path = regulator(minimize="u^2", periods="T", given="x[0] = 0, x[T] >= b").path()
+    assert [path.subs(b=b, T=4, t=1)["u"] for b in (8, -8)] == [2, 0]
+
+
+def test_production_is_smoothed_while_it_stays_positive():
+    plan = regulator(
+        minimize="u^2 + h x", subject_to="x' = x + u, u >= 0", periods=3, given="x[0] = 0, x[3] = 6", assume="h > 0"
+    ).path()
+    assert [number(plan["u"], h=2, t=date) for date in range(3)] == approx([1, 2, 3])  # Marginal cost rises by h.
+    assert [str(condition) for condition in plan.conditions] == ["h <= 4"]
+
+
+def test_an_endless_path_keeps_the_conditions_of_its_policy():
+    path = problem("root", given="k[0] = 1").path()
+    assert not all(condition.subs({"A": 4, "beta": 0.9}) for condition in path.conditions)
