@@ -1,8 +1,8 @@
 """Test paths against their difference or differential equations, by numbers alone.
 
 At each draw of the parameters the equations and conditions are solved on a window of dates, and each formula is
-compared with that solution. If every variable has a formula, the equations are also evaluated along the formulas, at
-dates well beyond the window.
+compared with that solution. The formulas supply nothing but the initial values that the conditions leave open. If every
+variable has a formula, the equations are also evaluated along the formulas, at dates well beyond the window.
 """
 
 from collections.abc import Iterable, Iterator
@@ -16,29 +16,32 @@ from sympy.core.function import AppliedUndef
 
 from symdp.checking.draws import Draw, parameter_draws
 from symdp.model.comparison import Comparison, Evidence
-from symdp.model.dates import At, Time, shift, split_date, t
-from symdp.model.evaluation import DIGITS, evaluate, holds
+from symdp.model.dates import At, shift, split_date, t
+from symdp.model.evaluation import DIGITS, evaluate, holds, mp
 from symdp.model.functions import Expectation
 from symdp.model.problems import SystemModel
 from symdp.model.solution import Solution
 from symdp.model.traversal import map_expressions
 from symdp.numeric.accumulations import values_at
+from symdp.numeric.marching import Marching
+from symdp.numeric.path_equations import NumericalPath, PathEquations
 from symdp.numeric.stacked import StackedSystem
-from symdp.numeric.windows import Window, chebyshev_points, periods
+from symdp.numeric.windows import Window
+from symdp.systems.limits import is_at_infinity, limited
 from symdp.systems.working import Working, dated_in
 
-_METHODS = {
-    Time.DISCRETE: "Newton's method on the equations of all dates at once",
-    Time.CONTINUOUS: "Chebyshev collocation with Newton's method",
-}
+_LEVELS = (0.6, 3.0, -0.6, 0.02, 200.0)  # where Newton's method starts
 _DRAWS, _MOST_DRAWS = 3, 15
 _PERIODS, _DURATION = 24, 4.0
-_MOST_UNKNOWNS = 1200
-_SMOOTH = 1e-12
-_USELESS_ERROR = 1e-5
+_COMPARED_DATES, _FINENESS = 17, (4, 16)
+_MOST_UNKNOWNS = 20_000
+_FINE_ERROR, _USELESS_ERROR = 1e-7, 1e-5
 _RESIDUAL_TOLERANCE = 1e-8
 _LATER_DATES = (0, 1, 2, 3, 5, 8, 13, 21, 34)
+_VERY_LATE = 10**9
 _FREE_VALUE = sp.Rational(13, 10)
+
+Errors = list[tuple[str, float, float]]  # each quantity's error and tolerance
 
 
 @dataclass(frozen=True)
@@ -70,16 +73,15 @@ def compare(solution: Solution, draws: Iterable[Draw], wanted: int = _DRAWS) -> 
     """Compare some or all of the variables' formulas, and those of the special cases, with numerical solutions."""
     model = solution.model
     assert isinstance(model, SystemModel)
-    method = _METHODS[model.time] + ", and QZ to rule out bubbles" * model.no_bubble
     if obstacle := _obstacle(solution, model):
-        return Evidence(method, obstacle=obstacle)
+        return Evidence("none", obstacle=obstacle)
     trials = (_at_draw(solution, model, draw) for draw in islice(draws, _MOST_DRAWS))
-    found = [comparison for trial in islice(filter(None, trials), wanted) for comparison in trial]
-    if not found:
-        return Evidence(method, obstacle="at no draw were the formulas real and the equations solved accurately")
-    for special in solution.special_cases:
-        found += compare(special, parameter_draws(special, {}), 1).comparisons
-    return Evidence(method, tuple(found))
+    done = list(islice((trial for trial in trials if trial.comparisons), wanted))
+    if not done:
+        return Evidence("none", obstacle="at no draw were the formulas real and the equations solved accurately")
+    method = " or ".join(dict.fromkeys(trial.method for trial in done))
+    done += [compare(special, parameter_draws(special, {}), 1) for special in solution.special_cases]
+    return Evidence(method, tuple(comparison for trial in done for comparison in trial.comparisons))
 
 
 def _obstacle(solution: Solution, model: SystemModel) -> str:
@@ -92,16 +94,40 @@ def _obstacle(solution: Solution, model: SystemModel) -> str:
     return ""
 
 
-def _at_draw(solution: Solution, model: SystemModel, draw: Draw) -> list[Comparison]:
+def _at_draw(solution: Solution, model: SystemModel, draw: Draw) -> Evidence:
     trial, shocks = _trial(solution, model, draw), {shock.symbol for shock in model.shocks}
     variables = [variable for variable in model.variables if variable not in shocks]
-    errors = _against_solution(trial, StackedSystem(trial.laws, trial.conditions, variables, model.no_bubble))
+    equations = PathEquations(trial.laws, trial.conditions, variables)
+    method, errors = _against_solution(trial, equations, model.no_bubble)
     if set(variables) <= set(trial.formulas):
         residuals = list(_residuals(trial, variables))
+        if residuals and _agree(residuals) and not (_agree(errors) or equations.is_linear or model.no_bubble):
+            errors = []  # Nonlinear equations may have other solutions than the one that was found.
+        method = method if errors else "substitution at sampled dates"
         # Residuals cannot see a bubble, so alone they can only refute a path that must have none.
         errors += residuals if errors or not model.no_bubble else [r for r in residuals if r[1] > r[2]]
+    errors += _at_infinity(trial, model, draw) if errors else []
     numbers = {symbol.name: float(value) for symbol, value in draw.items()}
-    return [Comparison(quantity, numbers, error, tolerance) for quantity, error, tolerance in errors]
+    return Evidence(method, tuple(Comparison(name, numbers, error, tolerance) for name, error, tolerance in errors))
+
+
+def _at_infinity(trial: _Trial, model: SystemModel, draw: Draw) -> Errors:
+    """Each limit and bound along the formulas, at dates so late that only a mode which does not die out is left."""
+    errors = []
+    for relation in filter(is_at_infinity, model.given):
+        gap = limited(relation).xreplace(draw)
+        gap = gap.xreplace({s: trial.path(s) for s in dated_in([gap], model.variables)})
+        if gap.has(sp.nan):
+            continue
+        sizes = [[evaluate(gap, {t: date + n}) for n in range(3)] for date in (int(trial.start) + 1, _VERY_LATE)]
+        early, late = (max(mp.inf if value is None else abs(value) for value in row) for row in sizes)
+        tolerance = _USELESS_ERROR if isinstance(relation, sp.Eq) else _VERY_LATE**0.5
+        errors.append(("the condition at infinity", float(late / (1 + early)), tolerance))
+    return errors
+
+
+def _agree(errors: Errors) -> bool:
+    return all(error <= tolerance for _, error, tolerance in errors)
 
 
 def _trial(solution: Solution, model: SystemModel, draw: Draw) -> _Trial:
@@ -123,48 +149,72 @@ def _trial(solution: Solution, model: SystemModel, draw: Draw) -> _Trial:
     formulas = {sp.Symbol(name): concrete(sp.S(formula)) for name, formula in solution.formulas.items()}
     # A general solution may be written in terms of x[0], which is then one more condition.
     free = dict.fromkeys(sp.ordered(sp.Tuple(*formulas.values()).atoms(At)), _FREE_VALUE)
-    conditions = [concrete(relation.lhs - relation.rhs) for relation in model.given] + [at - free[at] for at in free]
+    conditions = [concrete(relation.lhs - relation.rhs) for relation in model.given if not is_at_infinity(relation)]
+    conditions += [at - free[at] for at in free]
     if work.clock.discrete:
         conditions = [c.replace(At, lambda x, date: At(split_date(x)[0], date + split_date(x)[1])) for c in conditions]
     dates = sorted({float(at.args[1]) for condition in conditions for at in condition.atoms(At)})
     start = min([float(work.start), *dates])
     horizon = dates and dates[-1] > start and any(not date.is_number for date in work.dates)
-    limits = map_expressions(tuple(c for c in solution.conditions if c.has(t)), concrete)
+    limits = map_expressions(tuple(c for c in solution.conditions if c.has(t) and not c.has(sp.oo)), concrete)
     formulas = {variable: formula.xreplace(free) for variable, formula in formulas.items()}
     return _Trial(
         work.clock.discrete, laws, conditions, formulas, list(limits), dates, start, dates[-1] if horizon else np.inf
     )
 
 
-def _against_solution(trial: _Trial, system: StackedSystem) -> list[tuple[str, float, float]]:
-    """The largest relative difference for each formula, on the first window where the solution is accurate."""
-    paths = [trial.path(symbol) for symbol in system.symbols]
-    known = np.array([path is not sp.nan for path in paths])
-    for window in _windows(trial, system.has_no_bubble):
-        if len(window.dates) * len(paths) > _MOST_UNKNOWNS or not all(map(trial.covers, window.dates)):
+def _against_solution(trial: _Trial, equations: PathEquations, no_bubble: bool) -> tuple[str, Errors]:
+    """The method and each formula's largest relative difference, on the first window with an accurate solution.
+
+    If nonlinear equations have several solutions there, it is enough that one agrees.
+    """
+    paths = [trial.path(symbol) for symbol in equations.symbols]
+    rows = {x.name: equations.symbols.index(x) for x in trial.formulas}
+    for window in _windows(trial, no_bubble):
+        if not all(map(trial.covers, window.dates)):
             continue
-        claimed = _start(trial, system, paths, window)
-        if not (abs(claimed) < 1e100).all() or window.roughness(claimed) > _SMOOTH:
+        claimed = np.array([[np.nan if x is None else float(x) for x in row] for row in values_at(paths, window.dates)])
+        if not (abs(claimed[list(rows.values())]) < 1e100).all():
             continue
-        found = system.solve(window, claimed, known)
-        if found is not None and (trusted := found.error < _USELESS_ERROR).sum() >= min(4, len(window.dates)):
-            errors = (abs(found.values - claimed) / window.sizes(found.values))[:, trusted].max(axis=1)
-            tolerance = 10 * float(found.error[trusted].max())
-            return [(x.name, float(errors[system.symbols.index(x)]), tolerance) for x in trial.formulas]
-    return []
+        findings = []
+        for found in _solutions(equations, window, no_bubble, claimed):
+            if errors := _differences(found, claimed, rows, window):
+                findings.append((found.method, errors))
+                if _agree(errors) or equations.is_linear:
+                    return findings[-1]
+        if findings:
+            return findings[0]
+    return "", []
 
 
-def _start(trial: _Trial, system: StackedSystem, paths: list[sp.Expr], window: Window) -> Any:
-    """The formulas' values. A variable without one starts from a constant."""
-    rows = [[np.nan if value is None else float(value) for value in row] for row in values_at(paths, window.dates)]
-    values = np.array(rows)
-    for row, symbol, path in zip(values, system.symbols, paths, strict=True):
-        order = split_date(symbol)[1]
-        if path is sp.nan:
-            row[:] = 1.0 if trial.discrete or not order else 0.0
-        elif trial.discrete and order:
-            row[-order:] = np.nan_to_num(row[-order:], nan=1.0)  # These lie past the window, where nothing is claimed.
-    return values
+def _solutions(equations: PathEquations, window: Window, no_bubble: bool, offered: Any) -> Iterator[NumericalPath]:
+    """What is reached from each start: by marching if that works, and otherwise at all dates at once."""
+    levels, marching = _LEVELS[: 1 if equations.is_linear else None], Marching(equations, window)
+    marched = None
+    for level in levels if marching.applies and not no_bubble else ():
+        if (found := marching.solve(level, offered)) is not None:
+            yield (marched := found)
+    for level in levels if marched is None else ():
+        for fineness in (1,) if window.discrete else _FINENESS:
+            if offered.size * fineness > _MOST_UNKNOWNS:
+                break
+            if (found := StackedSystem(equations, window, fineness, no_bubble).solve(level, offered)) is None:
+                break
+            if found.error.min() < _FINE_ERROR or window.discrete or fineness == _FINENESS[-1]:
+                yield found
+                break
+
+
+def _differences(found: NumericalPath, claimed: Any, rows: dict[str, int], window: Window) -> Errors:
+    """Empty unless every formula can be compared at several dates."""
+    errors, sizes = [], window.sizes(np.nan_to_num(found.values))
+    for name, row in rows.items():
+        trusted = found.error[row] < _USELESS_ERROR
+        if trusted.sum() < min(4, len(window.dates) - 1):
+            return []
+        gaps = abs(found.values[row] - claimed[row])[trusted] / sizes[row, trusted]
+        errors.append((name, float(gaps.max()), 10 * float(found.error[row, trusted].max())))
+    return errors
 
 
 def _windows(trial: _Trial, long: bool) -> Iterator[Window]:
@@ -173,7 +223,7 @@ def _windows(trial: _Trial, long: bool) -> Iterator[Window]:
     shares = (3, 1, 1 / 2, 1 / 4, 1 / 16)[not long :]
     if trial.discrete:
         ends = (max(last, min(trial.end, trial.start + max(3, share * _PERIODS))) for share in shares)
-        yield from (periods(int(trial.start), int(end)) for end in dict.fromkeys(ends))
+        yield from (Window(True, np.arange(trial.start, int(end) + 1)) for end in dict.fromkeys(ends))
         return
     if not trial.dates:
         first = last = first + 1  # Nothing ties the window to the first date, where formulas are often singular.
@@ -183,8 +233,7 @@ def _windows(trial: _Trial, long: bool) -> Iterator[Window]:
             if last > first or first == trial.start or long or not trial.dates
             else max(trial.start, first - length)
         )
-        for count in (24, 48, 96) if last > first or long else (24, 48):
-            yield chebyshev_points(low, first + length if low == first else first, count)
+        yield Window(False, np.linspace(low, first + length if low == first else first, _COMPARED_DATES))
 
 
 def _residuals(trial: _Trial, variables: list[sp.Symbol]) -> Iterator[tuple[str, float, float]]:

@@ -240,6 +240,7 @@ class Writer:
             return []
         names = [split_date(argument)[0] for argument in call.args]
         is_clear = len(set(names)) == len(names) and all(position <= len(names) for position in positions)
+        is_clear &= not any(name.name.endswith(("star", "*")) for name in names)  # Those are points, not variables.
         return [names[position - 1] for position in positions] if is_clear else []
 
     def polynomial(self, polynomial: sp.Expr, unknown: sp.Symbol) -> str:

@@ -133,6 +133,7 @@ def _descend(residual: Callable[[Any, Any], Any], points: Any) -> Any:
         values, slopes = values * scale, slopes * scale[:, :, None]
         steps = np.einsum("pij,pj->pi", np.linalg.pinv(slopes), values)
         done = (np.abs(values) <= 1e-10 * (1 + np.abs(points).max(axis=1, keepdims=True))).all(axis=1)
+        done &= (np.abs(steps) <= _SAME * (1 + np.abs(points))).all(axis=1)
         roots[places[done]] = points[done]
         stuck = ~done
         for _ in range(_HALVINGS):

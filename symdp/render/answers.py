@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import sympy as sp
 
 from symdp.model.dates import At, Time, split_date, t
-from symdp.model.derivation import Chain, equal, say
+from symdp.model.derivation import equal, say
 from symdp.model.problems import SystemModel
 from symdp.model.solution import Solution
 from symdp.notation.chains import as_chains
-from symdp.notation.writer import is_rounded
+from symdp.render.digits import with_digits
 from symdp.render.page import Block, Display, Heading, Page, display, listed, page_about
 from symdp.render.shortening import put_name
 from symdp.render.statement import derived_statement, has_lags, steady, value_function
@@ -28,8 +28,6 @@ _TITLES = {
     "transition": "Transition function",
     "impulse_response": "Impulse response",
 }
-_DIGITS = 15
-_MOST_OPERATIONS_KEPT = 6  # An exact form much longer than its digits is left out.
 
 
 def solution_page(solution: Solution, steps: bool = False) -> Page:
@@ -67,9 +65,9 @@ def _formulas(solution: Solution) -> Iterator[Block]:
     """The formulas in terms of the solver's named parts, then the parts that they use."""
     parts = _used_parts(solution)
     formulas = {key: _abbreviated(sp.S(formula), parts) for key, formula in solution.formulas.items()}
-    definitions = [_with_digits(equal(name, value), solution.model.decimals) for name, value in parts]
+    definitions = [with_digits(equal(name, value), solution.model.decimals) for name, value in parts]
     lines = (equal(_left_side(solution, key), formula) for key, formula in formulas.items())
-    yield Display(tuple(_with_digits(line, solution.model.decimals) for line in lines))
+    yield Display(tuple(with_digits(line, solution.model.decimals) for line in lines))
     if definitions:
         yield say("where")
         yield display(*definitions)
@@ -91,31 +89,6 @@ def _abbreviated(formula: sp.Basic, parts: list[tuple[sp.Symbol, sp.Expr]]) -> s
     for name, value in reversed(written_out.items()):
         formula = put_name(formula, value, name)
     return formula
-
-
-def _with_digits(line: Chain, decimals: bool) -> Chain:
-    """If decimals were typed, evaluate the roots and logs of numbers too, and say where digits are lost."""
-    formula = line.terms[1]
-    if not decimals or not isinstance(formula, sp.Expr) or formula.is_Matrix:
-        return line
-    sign = "~=" if is_rounded(formula, decimals) else "="
-    has_constants = any(x.is_number and x.args and not x.is_Mul for x in sp.preorder_traversal(formula))
-    if not has_constants or formula.has(sp.CRootOf, sp.Piecewise):
-        return Chain(line.terms, (sign,))
-    digits = _in_digits(formula)
-    short = sign == "=" and sp.count_ops(formula) <= sp.count_ops(digits) + _MOST_OPERATIONS_KEPT
-    return Chain((*line.terms, digits), ("=", "~=")) if short else Chain((line.terms[0], digits), ("~=",))
-
-
-def _in_digits(formula: sp.Basic) -> sp.Basic:
-    if formula.is_Atom:
-        return formula
-    if formula.is_number:
-        return formula.evalf(_DIGITS)
-    if formula.is_Add or formula.is_Mul:
-        constant = formula.func(*(argument for argument in formula.args if argument.is_number))
-        return formula.func(_in_digits(constant), *(_in_digits(x) for x in formula.args if not x.is_number))
-    return formula.func(*map(_in_digits, formula.args))
 
 
 def _is_path(solution: Solution) -> bool:

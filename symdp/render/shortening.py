@@ -16,6 +16,7 @@ from symdp.model.derivation import Chain, Math, equal
 from symdp.model.functions import Maximum, Minimum
 from symdp.model.traversal import expressions_in
 from symdp.notation.writer import Writer
+from symdp.render.digits import unreadable_numbers
 from symdp.render.page import Page
 
 _LETTERS = ("Phi", "Psi", "Omega", "Theta", "Xi")
@@ -39,10 +40,14 @@ class Shortener:
     ) -> None:
         self._page, self._writer, self._length, self._overrun = page, writer, length, overrun
         self._names: dict[sp.Expr, sp.Expr] = {}
+        self._defined: list[Math] = []
 
-    def shorten(self, lines: Sequence[Math]) -> tuple[list[Math], list[Math]]:
-        """The lines with names in place of parts, and the definitions of those names."""
-        work, count = list(lines), len(lines)
+    def shorten(self, lines: Sequence[Math], name_cases: bool = False) -> tuple[list[Math], list[Math]]:
+        """The lines with names in place of parts, and the definitions of those names that the last display lacked.
+
+        With `name_cases`, a Piecewise inside a formula is named too, so that it can have a line for each case.
+        """
+        work, count = [_in_digits(line) if self._page.style.decimals else line for line in lines], len(lines)
         for root in sorted({root for math in expressions_in(tuple(lines)) for root in math.atoms(sp.CRootOf)}, key=str):
             name = self._name(root, _ROOT_LETTERS, ())
             value = Chain((name, root, root.eval_approx(8)), ("=", "~="))
@@ -50,7 +55,8 @@ class Shortener:
             work.append(value)
         index = 0
         while index < len(work) < count + _MOST_NAMES:
-            part = self._part_to_name(work[index], is_definition=index >= count)
+            part = _inner_cases(work[index]) if name_cases else None
+            part = self._part_to_name(work[index], is_definition=index >= count) if part is None else part
             if part is None:
                 index += 1
             elif isinstance(part, sp.MatrixBase):
@@ -61,7 +67,8 @@ class Shortener:
             else:
                 name = self._name(part, _LETTERS, self._arguments(part, work[index]))
                 work = [*(put_name(line, part, name) for line in work), equal(name, part)]
-        return work[:count], work[count:]
+        repeated, self._defined = self._defined, work[count:]
+        return work[:count], [definition for definition in self._defined if definition not in repeated]
 
     def _part_to_name(self, line: Math, is_definition: bool) -> sp.Basic | None:
         text = self._writer.write(line)
@@ -112,6 +119,22 @@ class Shortener:
         return self._names[part]
 
 
+def _in_digits(line: Math) -> Math:
+    shown = line
+    for math in expressions_in(line):
+        for number, digits in unreadable_numbers(math).items():
+            shown = put_name(shown, number, digits)
+    if shown != line and isinstance(shown, Chain):
+        return Chain(shown.terms, tuple("~=" if sign == "=" else sign for sign in shown.signs))
+    return shown
+
+
+def _inner_cases(line: Math) -> sp.Basic | None:
+    """A Piecewise that is less than a whole side."""
+    sides = line.terms if isinstance(line, Chain) else line.args if isinstance(line, sp.Rel) else (line,)
+    return next((part for part in _parts(line) if isinstance(part, sp.Piecewise) and part not in sides), None)
+
+
 def _letters_on(page: Page) -> set[str]:
     atoms = (atom for math in expressions_in(page.blocks) for atom in math.atoms(sp.Symbol, AppliedUndef))
     return {split_date(sp.Symbol(atom.name))[0].name.split("_")[0].rstrip("0123456789") for atom in atoms}
@@ -142,7 +165,7 @@ def _is_self_contained(part: sp.Expr) -> bool:
 
 
 def put_name(math: Math, part: sp.Basic, name: sp.Basic) -> sp.Basic:
-    """Name a part where it is a subexpression, some terms of a sum or some factors of a product.
+    """Name a part where it is a subexpression, some terms of a sum or some factors of a product, up to a number.
 
     SymPy is not let rearrange or decide anything else.
     """
@@ -155,12 +178,45 @@ def put_name(math: Math, part: sp.Basic, name: sp.Basic) -> sp.Basic:
     arguments = math.args
     if isinstance(math, sp.Add | sp.Mul) and math.func is part.func and _is_among(part, math):
         arguments = (name, *(Counter(arguments) - Counter(part.args)).elements())
+    elif isinstance(math, sp.Add | sp.Mul) and math.func is part.func and name.is_Symbol:
+        arguments = _with_multiple(math, part, name)
+        if len(arguments) == 1:
+            return arguments[0]
     arguments = tuple(put_name(argument, part, name) for argument in arguments)
     if arguments == math.args:
         return math
     if isinstance(math, sp.Add | sp.Mul | sp.Pow | sp.Function | sp.Rel) and not isinstance(math, AppliedUndef):
         return math.func(*arguments, evaluate=False)
     return math.func(*arguments)
+
+
+def _with_multiple(whole: sp.Expr, part: sp.Expr, name: sp.Symbol) -> tuple[sp.Basic, ...]:
+    """The arguments of a sum or product, with the name for those that make up a rational multiple of the part."""
+    if part.is_Mul:
+        (own, factors), (number, wanted) = _flattened(whole), _flattened(part)
+        if not (wanted <= factors and any(factor.is_Add and factor.free_symbols for factor in wanted)):
+            return whole.args
+        return (*[own / number] * (own != number), name, *(factors - wanted).elements())
+    number, first = max(part.args, key=sp.count_ops).as_coeff_Mul()
+    for own, rest in (term.as_coeff_Mul() for term in whole.args):
+        wanted = Counter(own / number * term for term in part.args)
+        if rest == first and first.has(sp.Pow) and wanted <= Counter(whole.args):
+            return (own / number * name, *(Counter(whole.args) - wanted).elements())
+    return whole.args
+
+
+def _flattened(product: sp.Expr) -> tuple[sp.Expr, Counter[sp.Expr]]:
+    """The rational coefficient of a product, and its other factors."""
+    number, factors = sp.S.One, Counter[sp.Expr]()
+    for factor in product.args:
+        if factor.is_Mul:
+            inner, more = _flattened(factor)
+            number, factors = number * inner, factors + more
+        elif factor.is_Rational:
+            number *= factor
+        else:
+            factors[factor] += 1
+    return number, factors
 
 
 def _is_among(part: sp.Expr, whole: sp.Expr) -> bool:

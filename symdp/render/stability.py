@@ -8,6 +8,7 @@ from symdp.errors import IllPosedError, NoClosedFormError
 from symdp.model.derivation import Chain, Math, equal, say
 from symdp.model.evaluation import evaluate_complex
 from symdp.notation.chains import as_chains
+from symdp.notation.writer import is_rounded
 from symdp.render.page import Block, Heading, Page, display, listed, page_about
 from symdp.render.statement import derived_statement, steady
 from symdp.systems.certainty import fresh_symbol
@@ -106,7 +107,7 @@ def _consequences(analysis: Analysis) -> Iterator[Block]:
 def _manifold(analysis: Analysis) -> Iterator[Block]:
     """The stable manifold, with a steady state that has a long formula under its name."""
     levels = analysis.stable_levels
-    names = {x: steady(x) if level.args or level.is_Float else level for x, level in levels.items()}
+    names = {x: level if level.is_Integer or level.is_Symbol else steady(x) for x, level in levels.items()}
     slopes = analysis.stable_slopes
     if analysis.model.decimals:
         slopes = {
@@ -127,7 +128,7 @@ def _times(slope: sp.Expr, gap: sp.Expr) -> sp.Expr:
 def _line(name: sp.Symbol, value: sp.Expr, analysis: Analysis) -> Math:
     if analysis.model.decimals and value.is_number and value.args:
         return Chain((name, _digits(value)), ("~=",))
-    if value.has(sp.Float):
+    if value.has(sp.Float) or is_rounded(value, analysis.model.decimals):
         return Chain((name, value), ("~=",))
     if value.is_number and any(x.is_Pow or x.is_Function for x in sp.preorder_traversal(value)):
         return Chain((name, value, _digits(value)), ("=", "~="))

@@ -11,6 +11,7 @@ from symdp.model.problems import BellmanModel, ControlModel, Model, Optimization
 from symdp.model.shocks import Exponential, Finite, LogNormal, Markov, Moments, Normal, Shock, Uniform
 from symdp.notation.chains import as_chains
 from symdp.notation.writer import write
+from symdp.render.digits import with_digits
 from symdp.render.page import Block, Page, display, listed, page_about
 
 
@@ -112,13 +113,22 @@ def _system(model: SystemModel) -> Iterator[Block]:
         yield say("with the transversality condition" + "s" * (len(model.transversality) > 1))
         yield display(*(x if x.is_Relational else equal(x, 0) for x in model.transversality))
     if model.around:
-        yield say("The variables are deviations from the steady state")
-        yield display(*(equal(steady(variable), value) for variable, value in model.around))
+        yield from _steady_state(model)
     if model.in_logs:
         yield listed("The deviations of", model.in_logs, " are in logarithms.")
     yield from _given(model)
     if model.no_bubble:
         yield say("Bubbles are ruled out.")
+
+
+def _steady_state(model: SystemModel) -> Iterator[Block]:
+    """An implicit steady state is only named."""
+    implicit = [x for x, value in model.around if value == sp.Symbol(x.name + "star")]
+    known = [with_digits(equal(steady(x), value), model.decimals) for x, value in model.around if x not in implicit]
+    words = "The variables are deviations from the steady state"
+    yield listed(words, list(map(steady, implicit)), ", with" if known else ".") if implicit else say(words)
+    if known:
+        yield display(*known)
 
 
 def _continuation(model: BellmanModel | StoppingModel, name: str) -> sp.Expr:

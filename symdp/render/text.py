@@ -25,9 +25,23 @@ def to_text(page: Page) -> str:
     return "\n\n".join(filter(None, [in_ascii(page.title), *paragraphs]))
 
 
+class _PageWriter(Writer):
+    """Spells a variable's steady state, `kstar`, as `k^*`."""
+
+    def symbol(self, symbol: sp.Symbol) -> str:
+        return symbol.name.removesuffix("star") + "^*" if self._is_starred(symbol) else super().symbol(symbol)
+
+    def is_atom(self, expression: sp.Expr) -> bool:
+        return super().is_atom(expression) and not (expression.is_Symbol and self._is_starred(expression))
+
+    def _is_starred(self, symbol: sp.Symbol) -> bool:
+        variables = self.style.variables
+        return symbol not in variables and any(symbol.name == variable.name + "star" for variable in variables)
+
+
 class _TextPrinter(Printer):
     def __init__(self, page: Page) -> None:
-        self._writer = Writer(page.style)
+        self._writer = _PageWriter(page.style)
         self._shortener = Shortener(page, self._writer, lambda formula: len(formula) / _COLUMNS, lambda _: 0.0)
 
     def words(self, words: str) -> str:
@@ -47,7 +61,7 @@ class _TextPrinter(Printer):
         return formula.replace(" ", _TIE) if len(formula) < _COLUMNS - 10 else None
 
     def display(self, lines: Sequence[Math]) -> Iterator[str]:
-        shown, definitions = self._shortener.shorten(lines)
+        shown, definitions = self._shortener.shorten(lines, name_cases=True)
         yield from (text for line in shown for text in self._lines(line))
         if definitions:
             yield "where"

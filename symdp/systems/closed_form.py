@@ -11,10 +11,10 @@ from functools import partial
 import sympy as sp
 
 from symdp.algebra.conditions import needs
-from symdp.algebra.solving import solve_system
+from symdp.algebra.solving import isolate, solve_system
 from symdp.algebra.tidy import tidy
 from symdp.errors import IllPosedError, InputError, NoClosedFormError, SymdpError
-from symdp.model.dates import At, shift, split_date, t
+from symdp.model.dates import At, by_name, dated, shift, split_date, t
 from symdp.model.derivation import equal, say
 from symdp.model.functions import Expectation
 from symdp.model.problems import SystemModel
@@ -22,6 +22,7 @@ from symdp.model.solution import Solution
 from symdp.notation.writer import write
 from symdp.systems.certainty import unknowns
 from symdp.systems.homogeneous import real_form
+from symdp.systems.limits import is_at_infinity, lasting_coefficients
 from symdp.systems.methods import Equations, find_paths
 from symdp.systems.presentation import presented, tidy_path
 from symdp.systems.residuals import vanishes
@@ -49,7 +50,7 @@ def _solved(model: SystemModel, depth: int) -> Solution:
     work = Working(model)
     equations = _equations(model, work)
     paths = {x: presented(path) for x, path in find_paths(equations, work).items()}
-    paths, met = _meeting_conditions(paths, equations.conditions, work)
+    paths, met = _meeting_conditions(paths, work)
     verdicts = [vanishes(work.along(law, paths), work) for law in equations.laws]
     if False in verdicts:
         raise NoClosedFormError(
@@ -66,7 +67,7 @@ def _solved(model: SystemModel, depth: int) -> Solution:
         model=model,
         verb="solve",
         formulas={x.name: _with_transients(path, work).xreplace(work.meanings) for x, path in paths.items()},
-        conditions=tuple(conditions),
+        conditions=(*conditions, *_convergence(paths, work)),
         special_cases=_special_cases(conditions, work, depth) if depth else (),
         proved=met and all(verdicts),
         steps=work.log.steps,
@@ -85,7 +86,8 @@ def _equations(model: SystemModel, work: Working) -> Equations:
             f"solve() needs one equation for each variable ({', '.join(map(str, variables))}), and has "
             f"{len(model.equations)}. A known function of time is declared in functions."
         )
-    if unequal := [relation for relation in model.given if not isinstance(relation, sp.Eq)]:
+    finite = [relation for relation in model.given if not is_at_infinity(relation)]
+    if unequal := [relation for relation in finite if not isinstance(relation, sp.Eq)]:
         raise InputError(f"solve() needs equations in given, not {write(unequal[0])}")
     laws = []
     for equation in model.equations:
@@ -95,12 +97,13 @@ def _equations(model: SystemModel, work: Working) -> Equations:
         law = shift(law, model.variables, max(0, -split_date(own[0])[1])) if work.clock.discrete else law
         draws = {s: sp.Function(split_date(s)[0].name)(t + split_date(s)[1]) for s in dated_in([law], shocks)}
         laws.append(law.xreplace(draws))
-    return Equations(laws, variables, [relation.lhs - relation.rhs for relation in model.given], model.no_bubble)
+    return Equations(laws, variables, [relation.lhs - relation.rhs for relation in finite], model.no_bubble)
 
 
-def _meeting_conditions(paths: Paths, conditions: Sequence[sp.Expr], work: Working) -> tuple[Paths, bool]:
+def _meeting_conditions(paths: Paths, work: Working) -> tuple[Paths, bool]:
     """The paths with their constants set by the conditions still unmet, and whether every condition is proved."""
-    gaps = [work.along(condition, paths) for condition in conditions]
+    demands = [(relation, gap) for relation in work.model.given for gap in _gaps(relation, paths, work)]
+    gaps = [gap for _, gap in demands]
     verdicts = [vanishes(gap, work) for gap in gaps]
     unmet = [gap for gap, verdict in zip(gaps, verdicts, strict=True) if not verdict and gap.has(*work.constants)]
     if unmet:
@@ -108,13 +111,29 @@ def _meeting_conditions(paths: Paths, conditions: Sequence[sp.Expr], work: Worki
         work.log.add("Constants", "The given conditions fix the constants.", *(equal(*v) for v in values.items()))
         paths = {x: presented(tidy_path(path.xreplace(values), work.domain)) for x, path in paths.items()}
         work.set_constants(values)
-        verdicts = [vanishes(work.along(condition, paths), work) for condition in conditions]
-    if False in verdicts and not work.exhaustive:
-        unmet_condition = write(work.model.given[verdicts.index(False)], time=work.model.time)
+        gaps = [gap.xreplace(values) if is_at_infinity(r) else _gaps(r, paths, work)[0] for r, gap in demands]
+        verdicts = [vanishes(gap, work) for gap in gaps]
+    if False not in verdicts:
+        return paths, all(verdicts)
+    relation, gap = demands[verdicts.index(False)][0], gaps[verdicts.index(False)]
+    if not work.exhaustive:
+        unmet_condition = write(relation, time=work.model.time)
         raise NoClosedFormError(f"none of the solutions that were found meets {unmet_condition}. Check the conditions.")
-    if False in verdicts:
-        raise IllPosedError(_clash(work.model.given[verdicts.index(False)], paths, work))
-    return paths, all(verdicts)
+    raise IllPosedError(_clash(relation, gap.xreplace(work.meanings), work))
+
+
+def _gaps(relation: sp.Basic, paths: Paths, work: Working) -> list[sp.Expr]:
+    """What must vanish for the paths to meet a condition."""
+    if is_at_infinity(relation):
+        return lasting_coefficients(relation, paths, work)
+    return [work.along(relation.lhs - relation.rhs, paths)]
+
+
+def _convergence(paths: Paths, work: Working) -> list[sp.Basic]:
+    """That each present value which stays unevaluated is finite."""
+    totals = sp.Tuple(*paths.values()).atoms(sp.Sum, sp.Integral)
+    endless = (total.xreplace(work.meanings) for total in sp.ordered(totals) if total.limits[-1][-1] is sp.oo)
+    return [sp.Lt(sp.Abs(total, evaluate=False), sp.oo, evaluate=False) for total in endless]
 
 
 def _constants(gaps: list[sp.Expr], work: Working) -> dict[sp.Symbol, sp.Expr]:
@@ -138,15 +157,22 @@ def _constants(gaps: list[sp.Expr], work: Working) -> dict[sp.Symbol, sp.Expr]:
     }
 
 
-def _clash(relation: sp.Basic, paths: Paths, work: Working) -> str:
+def _clash(relation: sp.Basic, gap: sp.Expr, work: Working) -> str:
     show = partial(write, decimals=work.model.decimals, time=work.model.time)
-    implied = tidy(work.along(relation.lhs, paths).xreplace(work.meanings), work.domain)
-    reason = "the equations and the other conditions" + ', with "no bubble",' * work.model.no_bubble
     message = f"no solution meets {show(relation)}"
-    if relation.lhs.has(At) and not implied.has(*work.constants):
-        message += f": {reason} give {show(equal(relation.lhs, implied))}"
+    if relation.lhs.has(At) and not gap.has(*work.constants) and not is_at_infinity(relation):
+        reason = "the equations and the other conditions" + ', with "no bubble",' * work.model.no_bubble
+        message += f": {reason} give {show(equal(relation.lhs, tidy(gap + relation.rhs, work.domain)))}"
     if work.model.no_bubble:
         return message + ". There are too few stable roots for these conditions; leave a variable free to jump."
+    for parameter in by_name(gap.free_symbols & sp.Tuple(*work.model.equations).free_symbols - {t}):
+        if not gap.has(*work.constants) and not gap.diff(parameter).has(parameter):
+            for root in isolate(gap, parameter, work.domain) or ():
+                constant = equal(dated(parameter, 1), parameter if work.clock.discrete else 0)
+                return (
+                    f"{message}. It is met only if {show(equal(parameter, tidy(root, work.domain)))}. To solve for "
+                    f"{parameter} along with the path, add the equation {show(constant)}."
+                )
     return message + ". Drop a condition, or change it."
 
 
@@ -175,7 +201,7 @@ def _with_transients(path: sp.Expr, work: Working) -> sp.Expr:
 
 def _special_cases(conditions: Sequence[sp.Basic], work: Working, depth: int) -> tuple[Solution, ...]:
     found = []
-    for relation, model in list(other_cases(conditions, work))[:_MOST_CASES]:
+    for relation, model in list(dict(other_cases(conditions, work)).items())[:_MOST_CASES]:
         try:
             special = attempt(_SECONDS_FOR_A_CASE, lambda model=model: _solved(model, depth - 1))  # type: ignore[misc]
         except SymdpError:

@@ -146,9 +146,14 @@ def substituted(form: Form, values: Mapping[sp.Symbol, Form], domain: Domain) ->
 
 
 def exact(forms: Sequence[Form]) -> tuple[list[Form], bool]:
-    """The forms with each floating-point number as a fraction, and whether there was any."""
-    floats = {x for form in forms for coefficient in form.values() for x in coefficient.atoms(sp.Float)}
+    """The forms with each floating-point number as a fraction, and whether there was any.
+
+    Once one number is rounded, exact radicals beside it are of no use, and are rounded too.
+    """
+    coefficients = [coefficient for form in forms for coefficient in form.values()]
+    floats = {x for coefficient in coefficients for x in coefficient.atoms(sp.Float)}
     fractions = {x: sp.Rational(str(x)) for x in floats}
+    fractions |= {c: sp.Rational(str(c.evalf(18))) for c in coefficients if floats and c.is_number and c.args}
     return [{symbol: c.xreplace(fractions) for symbol, c in form.items()} for form in forms], bool(floats)
 
 

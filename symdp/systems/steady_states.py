@@ -1,7 +1,7 @@
 """Steady states: the points of the domain at which nothing moves.
 
 The equations at rest are solved by algebra, and each root is put back into them and into the domain's bounds. Where
-there is no formula but every parameter is a number, Newton's method searches instead.
+every parameter is a number, and there is no formula or only an unreadable one, Newton's method searches instead.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -30,6 +30,7 @@ Values = Mapping[sp.Symbol, sp.Expr]
 
 _SECONDS_FOR_SYMBOLS, _SECONDS_FOR_NUMBERS = 8.0, 2.0
 _DIGITS = 20
+_HIGHEST_READABLE_ROOT = 4
 
 
 def steady_states(model: SystemModel) -> list[Solution]:
@@ -37,13 +38,20 @@ def steady_states(model: SystemModel) -> list[Solution]:
     equations, variables, log = rest_equations(model), unknowns(model), Derivation()
     record_rest(model, log)
     is_numeric = sp.Tuple(*equations).free_symbols <= set(variables) and not model.functions
+    if is_numeric and _has_awkward_powers(equations) and (searched := _by_newton(model, equations, log)):
+        return searched
     found = attempt(
         _SECONDS_FOR_NUMBERS if is_numeric else _SECONDS_FOR_SYMBOLS, lambda: _by_algebra(model, equations, log)
     )
     if found is not None:
         return found
+    if is_numeric and (searched := _by_newton(model, equations, log)):
+        return searched
     if is_numeric:
-        return _by_newton(model, equations, log)
+        raise NoClosedFormError(
+            "neither algebra nor Newton's method found a steady state, and there may be none. If you know roughly "
+            "where it is, bound the variables in assume."
+        )
     shown = "\n".join(f"    {write(line, model.decimals)}" for line in log.steps[0].lines)
     raise NoClosedFormError(
         f"no formula was found for the steady state, which solves\n{shown}\nPut in numbers with subs() to find it by "
@@ -173,15 +181,16 @@ def _refuse_continuum(model: SystemModel, root: Values, free: Sequence[sp.Symbol
     )
 
 
+def _has_awkward_powers(equations: Sequence[sp.Expr]) -> bool:
+    """Powers of several variables such as k^0.33 n^0.67 lead to products of high roots of large integers."""
+    powers = (p for p in sp.Tuple(*equations).atoms(sp.Pow) if p.exp.is_Rational and p.exp.q > _HIGHEST_READABLE_ROOT)
+    return len({symbol for power in powers for symbol in power.free_symbols}) > 1
+
+
 def _by_newton(model: SystemModel, equations: Sequence[sp.Expr], log: Derivation) -> list[Solution]:
     from symdp.numeric.newton import search_roots
 
     roots = sorted(search_roots(equations, unknowns(model), rest_domain(model)), key=lambda root: [*root.values()])
-    if not roots:
-        raise NoClosedFormError(
-            "neither algebra nor Newton's method found a steady state, and there may be none. If you know roughly "
-            "where it is, bound the variables in assume."
-        )
     return [numerical_state(model, root.items(), log) for root in roots]
 
 
@@ -189,7 +198,7 @@ def numerical_state(model: SystemModel, root: Iterable[tuple[sp.Symbol, object]]
     values = {variable: sp.Float(str(value), _DIGITS) if value else sp.S.Zero for variable, value in root}
     record = Derivation(log.steps)
     lines = (Chain(pair, ("~=",)) for pair in values.items())
-    record.add("Newton's method", "The equations have no solution in closed form, so solve them numerically.", *lines)
+    record.add("Newton's method", "No short formula was found, so solve the equations numerically.", *lines)
     return Solution(
         model=model,
         verb="steady_states",

@@ -27,7 +27,7 @@ from symdp.systems.first_order import Form, StateSpace, eliminate, rows_of
 from symdp.systems.spectrum import Factor, quadratic_roots
 
 _DIGITS = 30
-_SINGULAR = 1e-11
+_SINGULAR, _NOISE = 1e-11, 1e-13
 _MOST_REGIMES = 256
 _SHORT, _LONG = 8, 70
 
@@ -57,7 +57,8 @@ class Split:
     def finish(self, coefficient: sp.Expr, domain: Domain) -> sp.Expr:
         """A coefficient in textbook form, with the roots written out."""
         if self.rounded:
-            return coefficient.xreplace(self.names).evalf(15, chop=1e-13)
+            digits = coefficient.xreplace(self.names).evalf(15)  # SymPy's own chop would also drop small factors.
+            return sp.S.Zero if digits.is_number and abs(digits) < _NOISE else digits
         coefficient = coefficient.xreplace({x**2: 1 - sp.cos(*x.args) ** 2 for x in coefficient.atoms(sp.sin)})
         if coefficient.xreplace(self.names).is_number:
             return tidy(coefficient.xreplace(self.names), domain)

@@ -12,6 +12,7 @@ from symdp.algebra.solving import isolate
 from symdp.algebra.substitution import substitute_model
 from symdp.algebra.terms import factored
 from symdp.algebra.tidy import size, tidy
+from symdp.algebra.zero import is_zero
 from symdp.errors import InputError
 from symdp.model.dates import by_name, t
 from symdp.model.domain import Domain, implied_bounds, is_inequality, is_strict, slack
@@ -112,9 +113,12 @@ def other_cases(conditions: Iterable[sp.Basic], work: Working) -> Iterator[Case]
             yield negative, replace(model, domain=model.domain.with_(negative, split < 0))
         edges.append(split)
     edges += [slack(c) for c in conditions if isinstance(c, sp.Ne) and c.free_symbols <= set(model.parameters)]
+    # An edge such as a^T = 1 is a case only where it holds at every horizon, so one horizon finds the candidates.
+    horizons = {symbol: sp.S.One for date in work.dates for symbol in date.free_symbols}
     for edge in dict.fromkeys(map(factored, edges)):
-        if edge.free_symbols.isdisjoint(s for date in work.dates for s in date.free_symbols):
-            yield from _on_edge(edge, model)
+        for case, special in _on_edge(factored(edge.xreplace(horizons)), model):
+            if not edge.has(*horizons) or is_zero(edge.xreplace({case.lhs: case.rhs}), special.domain):
+                yield case, special
 
 
 def _on_edge(edge: sp.Expr, model: SystemModel) -> Iterator[Case]:

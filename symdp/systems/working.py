@@ -22,7 +22,7 @@ ACCUMULATIONS = (sp.Sum, sp.Product, sp.Integral)
 class Working:
     """The derivation so far, and what it has assumed and named.
 
-    `start` is the first date, and `end` the last if the horizon is a name. `dates` are those of the given conditions,
+    `start` is the first date, and `end` the last if the horizon is a name. `dates` are the finite ones in `given`,
     the earliest first. `splits` are the expressions that were taken to be positive, and whose other signs call for
     other formulas. The working is `exhaustive` as long as no step can have lost a solution.
     """
@@ -35,9 +35,9 @@ class Working:
         self.notes: list[Sentence] = []
         self.constants: list[sp.Symbol] = []
         self.meanings: dict[sp.Symbol, sp.Expr] = {}
-        self.dates = dates_in(model.given)
+        self.dates = [date for date in dates_in(model.given) if date is not sp.oo]
         if any(date.has(sp.oo, -sp.oo) for date in self.dates):
-            raise InputError('a date in given must be finite. To keep a path from exploding, give "no bubble".')
+            raise InputError("a date in given must be finite, or oo")
         self.start = self._first_date()
         self.domain = model.domain.without([t, *model.variables]).with_(t >= self.start)
         if self.clock.discrete:
