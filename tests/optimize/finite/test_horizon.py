@@ -56,6 +56,11 @@ def test_power_utility_for_any_horizon():
     assert sp.Ne(sp.Symbol("sigma"), 1) in solution.conditions
 
 
+def test_a_whole_power_of_consumption():
+    solution = problem("saving", maximize="-1/c", periods="n").solve()
+    assert number(solution["c"], beta=0.5, R=2, k=7, n=3) == approx(4)  # Each period costs half the one before.
+
+
 def test_no_discounting_is_a_special_case():
     solution = problem("cake", subject_to="k' = k - c, k' >= 0", periods="T", assume=()).solve()
     assert solution.subs(beta=1, T=4, k=8)["c"] == 2

@@ -59,8 +59,8 @@ def test_refusals(model, error, words):
 
 
 def test_a_bound_on_the_last_state_binds_only_if_the_free_end_breaks_it():
-    path = regulator(minimize="u^2", periods="T", given="x[0] = 0, x[T] >= b").path()
-    assert [path.subs(b=b, T=4, t=1)["u"] for b in (8, -8)] == [2, 0]
+    path = regulator(minimize="u^2", periods="T", given="x[0] = 1, x[T] >= b").path()
+    assert [path.subs(b=b, T=4, t=1)["u"] for b in (9, -9)] == [2, 0]
 
 
 def test_production_is_smoothed_while_it_stays_positive():
