@@ -116,6 +116,7 @@ def substitute_solution(solution: Solution, values: Values) -> Solution:
         special_cases=tuple(open_cases),
         steps=(*solution.steps, _step(values)) if values else solution.steps,
         parts=(),
+        notes=map_expressions(solution.notes, lambda e: e.xreplace(values)),
     )
 
 

@@ -45,11 +45,10 @@ def rationalized(expression: sp.Expr) -> sp.Expr | None:
     if len(radicands) != 1 or not divisors:
         return None
     (radicand,), root = radicands, sp.Dummy()
-    halves = {
-        p: root ** int(2 * p.exp) for p in expression.atoms(sp.Pow) if p.base == radicand and not p.exp.is_Integer
-    }
-    if not all(p.exp.is_Rational and p.exp.q == 2 for p in halves) or not any(d.has(*halves) for d in divisors):
+    powers = [p for p in expression.atoms(sp.Pow) if p.base == radicand and not p.exp.is_Integer]
+    if not all(p.exp.is_Rational and p.exp.q == 2 for p in powers) or not any(d.has(*powers) for d in divisors):
         return None
+    halves = {p: root ** int(2 * p.exp) for p in powers}
 
     def pair(node: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         """The a and b of a + b sqrt(d)."""

@@ -76,7 +76,11 @@ def _tidy(expression: sp.Expr, domain: Domain, variables: frozenset[sp.Symbol]) 
         return _shortest(inner, domain)
     parts = match_coefficients(inner, variables, domain)
     collected = _collected(parts, domain, variables)
-    if len(parts) == 1 and size(collected) <= size(inner) and not any(f.has(sp.Add) and depth(f) > 1 for f in parts):
+    if (
+        len(parts) == 1
+        and size(collected) <= size(inner) + 1
+        and not any(f.has(sp.Add) and depth(f) > 1 for f in parts)
+    ):
         return collected
     # Collected by the variables is the usual form, so another must be clearly shorter to win.
     others = [] if size(collected) < _LARGE else list(_regrouped(parts, domain, variables))
@@ -98,7 +102,8 @@ def _compact(expression: sp.Expr, domain: Domain, variables: frozenset[sp.Symbol
     sums = [base for base, power in (x.as_base_exp() for x in shortest.args) if base.is_Add and power.is_Integer]
     mixed = [x for x in sums if shortest.is_Mul and x.free_symbols & variables and len(x.args) > 1 and size(x) > 12]
     again = {x: _collected(match_coefficients(x, variables, domain), domain, variables) for x in mixed}
-    return min(shortest.xreplace(again), expression, key=size)
+    shortest = shortest.xreplace(again)
+    return expression if size(expression) < 0.8 * size(shortest) else shortest
 
 
 def _regrouped(parts: dict[sp.Expr, sp.Expr], domain: Domain, variables: frozenset[sp.Symbol]) -> Iterator[sp.Expr]:

@@ -54,6 +54,7 @@ class Candidate:
     region: dict[sp.Basic, str] = field(default_factory=dict)
     decay: list[sp.Basic] = field(default_factory=list)
     gaps: list[Sentence] = field(default_factory=list)
+    parts: Assignment = field(default_factory=dict)  # coefficients that keep their names in the formulas
     argument: Sentence | None = None
     regulated: bool = False  # Lyapunov's theorem gave the stocks' part of transversality.
 
@@ -254,7 +255,7 @@ def _check_feasibility(candidate: Candidate) -> None:
         for relation, source in sorted(limits, key=lambda limit: not is_strict(limit[0])):
             moved = relation.func(slack(relation).xreplace(optimum.policy).xreplace(stage.today), 0, evaluate=False)
             test = "real" if is_strict(relation) else "feasibility"
-            wanted |= dict.fromkeys(candidate.require(test, [moved], say("it breaks {}", source)), source)
+            wanted |= dict.fromkeys(candidate.require(test, stage.outcomes(moved), say("it breaks {}", source)), source)
         for constraint, multiplier in zip(optimum.active, optimum.multipliers, strict=True):
             gain = sp.Ge(multiplier.xreplace(stage.today), 0, evaluate=False)
             slackens = say("it would pay to leave the bound {}", constraint.source)

@@ -7,11 +7,10 @@ from functools import lru_cache
 import sympy as sp
 
 from symdp.algebra.conditions import essential
-from symdp.algebra.expectation import by_state
 from symdp.algebra.reduction import reduce_problem
 from symdp.algebra.signs import decide
 from symdp.algebra.substitution import substitute_model
-from symdp.algebra.tidy import size, tidy
+from symdp.algebra.tidy import tidy
 from symdp.errors import SymdpError
 from symdp.model.dates import Time, t
 from symdp.model.derivation import say
@@ -20,15 +19,14 @@ from symdp.model.problems import OptimizationModel
 from symdp.model.reduced import ReducedProblem
 from symdp.model.shocks import Finite, Markov, Shock
 from symdp.model.solution import Solution
-from symdp.model.traversal import map_expressions
 from symdp.optimize.candidates import Candidate
+from symdp.optimize.closed_forms import formulas_of
 from symdp.optimize.generalization import solve_in_letters
 from symdp.optimize.guesses import structural_guesses
 from symdp.optimize.narration import narrate
 from symdp.optimize.portfolio import separate, solve_separated
 from symdp.optimize.refusals import refuse, refuse_abstract, refuse_policy
 from symdp.optimize.search import Search, in_own_states, positive_parameters, region_of
-from symdp.optimize.stage import continuous_states, stages
 from symdp.optimize.user_guesses import fit, new_names, policy_guesses, value_guesses
 
 
@@ -94,7 +92,7 @@ def _search(problem: ReducedProblem, forms: Mapping[str, sp.Expr], wasted: float
 def _solution(
     search: Search, pieces: list[Candidate], forms: Mapping[str, sp.Expr], premises: list[sp.Basic], stated: Domain
 ) -> Solution:
-    problem, by_piece = search.problem, [_formulas(candidate) for candidate in pieces]
+    problem, by_piece = search.problem, [formulas_of(candidate) for candidate in pieces]
     wanted = [*premises, *(condition for candidate in pieces for condition in candidate.conditions)]
     conditions = essential(wanted, stated.without(problem.states))
     if len(pieces) == 1:
@@ -126,6 +124,7 @@ def _solution(
         conditions=tuple(conditions),
         proved=not gaps,
         steps=narrate(search, pieces, by_piece, policies, fitted),
+        parts=tuple(part for candidate in pieces for part in candidate.parts.items()),
         notes=tuple(notes),
     )
 
@@ -137,51 +136,6 @@ def _state_conditions(candidate: Candidate, domain: Domain) -> list[sp.Basic]:
         b for b in guess.state_bounds if not decide(sp.Ge(slack(b).xreplace(guess.index), 0, evaluate=False), domain)
     ]
     return list(dict.fromkeys(in_own_states(bound, candidate) for bound in (*edges, *candidate.region)))
-
-
-def _formulas(candidate: Candidate) -> dict[str, sp.Expr]:
-    """V and every output, tidy and in the user's own states."""
-    problem, domain, index = candidate.problem, candidate.domain, candidate.match.guess.index
-    states = problem.states
-    outside = domain.without(index).with_(*map_expressions(domain.relations, lambda e: e.xreplace(index)))
-
-    def finished(expression: sp.Expr) -> sp.Expr:
-        neat = tidy(expression, domain, states)
-        if not index:
-            return neat
-        kept = neat.xreplace(index)
-        return min(kept, tidy(kept, outside, problem.model.states), key=size)
-
-    candidate.root = {unknown: tidy(value, domain) for unknown, value in candidate.root.items()}
-    columns = {"V": [finished(value) for value in candidate.values]}
-    if (remainder := candidate.match.remainder.xreplace(candidate.root)) != 0:
-        # An independent shock adds its own term today and that term's mean at every later date.
-        stage, (known,) = stages(problem)[0], columns.pop("V")
-        later = stage.advance([remainder], domain)
-        if stage.is_discrete and not later.has(*states):
-            columns["V"] = [
-                known + finished(remainder) + tidy(problem.discount / (1 - problem.discount), domain) * later
-            ]
-    for name, formula in problem.outputs:
-        columns[name.name] = [finished(formula.xreplace(optimum.policy)) for optimum in candidate.optima]
-    return {name: over_stages(column, problem) for name, column in columns.items()}
-
-
-def over_stages(column: list[sp.Expr], problem: ReducedProblem) -> sp.Expr:
-    """One formula for all states of the Markov chains, with the terms that they share outside."""
-    chains = [state for state in problem.states if state not in continuous_states(problem)]
-    shared = sp.Add(*set.intersection(*(set(sp.Add.make_args(formula)) for formula in column)))
-
-    def nested(rows: list[tuple[dict[sp.Symbol, sp.Expr], sp.Expr]], names: list[sp.Symbol]) -> sp.Expr:
-        if not names:
-            return rows[0][1]
-        values = list(dict.fromkeys(today[names[0]] for today, _ in rows))
-        groups = ([row for row in rows if row[0][names[0]] == value] for value in values)
-        return by_state(names[0], values, [nested(group, names[1:]) for group in groups])
-
-    if len(set(column)) == 1:
-        return column[0]
-    return shared + nested([(s.today, f - shared) for s, f in zip(stages(problem), column, strict=True)], chains)
 
 
 def _corners(search: Search, stated: Domain) -> list[Solution]:

@@ -19,7 +19,7 @@ from symdp.model.dates import Time, dated
 from symdp.model.domain import Domain
 from symdp.model.functions import differentiate
 from symdp.model.reduced import ReducedProblem
-from symdp.model.shocks import Markov
+from symdp.model.shocks import Finite, Markov
 from symdp.model.traversal import map_expressions
 
 T = TypeVar("T")
@@ -41,6 +41,14 @@ class Stage:
     def specialised(self, data: T) -> T:
         """Any expression or frozen data, with today's values of the Markov shocks put in."""
         return map_expressions(data, lambda e: e.xreplace(self.today), skip=("source",)) if self.today else data
+
+    def outcomes(self, relation: sp.Basic) -> list[sp.Basic]:
+        """A relation for each value that tomorrow's finite and Markov shocks can take."""
+        points = [tomorrow for chance, tomorrow in self.successors if chance != 0]
+        for shock in self.problem.model.shocks:
+            if isinstance(shock.law, Finite) and relation.has(later := dated(shock.symbol, 1)):
+                points = [point | {later: value} for point in points for value in shock.law.values]
+        return list(dict.fromkeys(relation.func(*sp.Tuple(*relation.args).xreplace(x), evaluate=False) for x in points))
 
     def right(self, values: Sequence[sp.Expr], domain: Domain) -> sp.Expr:
         """What is optimised today, given tomorrow's value in each stage."""
