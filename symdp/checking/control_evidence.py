@@ -9,13 +9,18 @@ import numpy as np
 
 from symdp.checking.draws import Draw
 from symdp.model.comparison import Comparison, Evidence
+from symdp.model.evaluation import holds
+from symdp.model.problems import ControlModel
+from symdp.model.solution import Solution
 from symdp.numeric.bellman.stages import NumericalObstacle
 from symdp.numeric.quadrature import Array
 
 _DRAWS = 2
 _MOST_TRIES = 6
 _SECONDS = 0.7  # of processor time, after which one draw is enough
-_PATIENCE = 6.0
+_PATIENCE = 3.0
+_TRUSTED = 0.03
+_SLOW = 0.2
 _CLEAR = 2  # A disagreement of fewer tolerances than this refutes nothing.
 _RESOLUTION = 4e-3  # A check counts only if its tolerance is below this share somewhere, so that 1% is refuted.
 
@@ -47,11 +52,30 @@ def finding(quantity: str, gaps: Array, tolerances: Array, sizes: Array) -> Find
         tolerances[known],
         sizes[known],
     )
-    worst = np.argmax(gaps / tolerances)
-    scale = max(sizes[worst], 0.1 * sizes.max(), 1e-3)
     is_zero = (sizes <= tolerances).all() and np.median(tolerances) < 1e-4
-    sharp = is_zero or (tolerances < _RESOLUTION * sizes).any()
-    return Finding(quantity, float(gaps[worst] / scale), float(tolerances[worst] / scale), bool(sharp))
+    sharp = tolerances < (1e-4 if is_zero else _RESOLUTION * sizes)
+    # An agreement is reported where the test is sharp, since elsewhere it says little.
+    # Where the measured error is a large share of the quantity, the measurement cannot be trusted either.
+    trusted = sharp | (tolerances < _TRUSTED * np.maximum(sizes, sizes[sharp].max(initial=0) / 3))
+    ratios = np.where(trusted, gaps / tolerances, 0)
+    if not trusted.any():
+        return Finding(quantity, 0.0, np.inf, False)
+    worst = np.argmax(np.where(sharp | (ratios > 1), ratios, -1))
+    scale = 1.0 if is_zero else max(sizes[worst], tolerances[worst])
+    return Finding(quantity, float(gaps[worst] / scale), float(tolerances[worst] / scale), bool(sharp.any()))
+
+
+def with_slower_rates(solution: Solution, draws: Iterable[Draw]) -> Iterator[Draw]:
+    """Each draw, after a tenth of it if the problem has small numbers in it. Rates far apart need too fine a mesh."""
+    model = solution.model
+    assert isinstance(model, ControlModel)
+    is_slow = model.horizon is None and model.discount.is_number and 0 < model.discount < _SLOW
+    for draw in draws:
+        slower = {name: value / 10 if name in model.parameters else value for name, value in draw.items()}
+        relations = (r for r in (*model.domain.relations, *solution.conditions) if r.free_symbols <= draw.keys())
+        if is_slow and model.parameters and all(holds(relation, slower) for relation in relations):
+            yield slower
+        yield draw
 
 
 def gather(method: str, draws: Iterable[Draw], attempts: Callable[[Draw], Iterator[list[Finding]]]) -> Evidence:

@@ -12,7 +12,7 @@ import sympy as sp
 
 from symdp.algebra.reduction import reduce_problem
 from symdp.checking.claims import Claim
-from symdp.checking.control_evidence import Finding, finding, gather, tolerance_of
+from symdp.checking.control_evidence import Finding, finding, gather, tolerance_of, with_slower_rates
 from symdp.checking.draws import Draw
 from symdp.model.comparison import Evidence
 from symdp.model.dates import by_name, dated, t
@@ -33,7 +33,9 @@ _STARTS = 3
 
 def compare(solution: Solution, draws: Iterable[Draw]) -> Evidence:
     """For "euler" the formulas are residuals, which must vanish wherever no limit binds."""
-    return gather(METHOD, draws, partial(_path if solution.verb == "path" else _conditions, solution))
+    return gather(
+        METHOD, with_slower_rates(solution, draws), partial(_path if solution.verb == "path" else _conditions, solution)
+    )
 
 
 def _names(solution: Solution) -> Hamiltonian:
@@ -46,7 +48,7 @@ def _named(found: Trajectories, names: Hamiltonian, draw: Draw) -> tuple[Reading
     """The values and their tolerances, with the costates and multipliers under the names that formulas use."""
     values, errors = dict(found.values), dict(found.errors)
     rate = number(names.model.discount, draw) if names.weight != 1 else 0.0
-    weight, limits = np.exp(-rate * found.dates)[:, None], limits_of(names.problem)
+    weight, limits = np.exp(-rate * found.dates), limits_of(names.problem)
     for table, side in ((values, -1), (errors, 1)):
         for x, price in names.costates.items():
             level, drift = table[costate_key(x)], table[costate_key(x) + "'"]
@@ -64,7 +66,7 @@ def _path(solution: Solution, draw: Draw) -> Iterator[list[Finding]]:
     starts = np.array([[number(initial[x], draw) for x in names.states]])
     for found in optimal_trajectories(reduce_problem(names.model), draw, starts):
         values, tolerances = _named(found, names, draw)
-        dates = {t.name: found.dates[:, None]}
+        dates = {t.name: found.dates}
         if not all(_evaluated(c, dates, draw).all() for c in solution.conditions if c.has(t)):
             raise NumericalObstacle("the conditions fail at some date")
         if unknown := [name for name in solution.formulas if name not in values]:
@@ -91,10 +93,10 @@ def _conditions(solution: Solution, draw: Draw) -> Iterator[list[Finding]]:
     for found in optimal_stretches(problem, draw, _starts(solution, draw)):
         values, tolerances = _named(found, names, draw)
         usable = np.ones_like(values[REWARD], dtype=bool)
-        usable[:2] = usable[3 * len(usable) // 4 :] = False
+        usable[:2] = usable[-len(usable) // 4 :] = False
         for i in ignored:
             usable &= values[slack_key(i)] > 1e-3
-        values[t.name] = found.dates[:, None]
+        values[t.name] = found.dates
         yield [_vanishing(name, residual, values, tolerances, usable, draw) for name, residual in residuals.items()]
 
 
@@ -132,5 +134,6 @@ def _vanishing(
     allowed, size = np.where(usable, 1e-12, np.nan), np.zeros(usable.shape)
     for x in (symbol.name for symbol in by_name(residual.free_symbols) if symbol.name in tolerances):
         allowed = allowed + np.abs(_evaluated(residual, values | {x: values[x] + tolerances[x]}, draw) - gap)
-        size = np.maximum(size, 1e3 * np.abs(_evaluated(residual, values | {x: values[x] * 1.001}, draw) - gap))
+        typical = np.fmax(np.abs(values[x]), np.nansum(np.abs(values[x] * usable), axis=0) / len(usable))
+        size = np.maximum(size, 1e3 * np.abs(_evaluated(residual, values | {x: values[x] + typical / 1e3}, draw) - gap))
     return finding(name, gap, allowed, size)

@@ -4,7 +4,7 @@ Richardson's extrapolation removes the leading error, and the difference between
 endless problem is the limit of its truncations: the horizon doubles until the early dates stop changing.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,8 +14,8 @@ from symdp.model.dates import t
 from symdp.model.reduced import ReducedProblem
 from symdp.numeric.bellman.jets import derivative
 from symdp.numeric.bellman.stages import NumericalObstacle, Values, number
+from symdp.numeric.control import meshes
 from symdp.numeric.control.transcription import (
-    Mesh,
     Run,
     Transcription,
     costate_key,
@@ -28,7 +28,7 @@ from symdp.numeric.quadrature import Array
 
 _CELLS = 40
 _MOST_CELLS = 400
-_WIDENING = 0.12
+_CELLS_AT_SWITCHES = 50
 _DOUBLINGS = 8
 _SETTLED = 3e-4
 _AT_A_SWITCH = 5e-4
@@ -38,7 +38,7 @@ Readings = dict[str, Array]
 
 @dataclass(frozen=True)
 class Trajectories:
-    """Numbers by name, with a row for each of the `dates` and a column for each initial state.
+    """Numbers by name, like `dates` with a row for each cell and a column for each initial state.
 
     A name with a prime is a derivative by time. An entry is NaN where nothing reliable is known, as next to a switch.
     `first` holds the values at the first date, with the total discounted reward as "V".
@@ -62,7 +62,7 @@ def optimal_trajectories(
     else:
         span = number(transcription.ends.end, values) - transcription.start
         cells = int(np.clip(3 * span * _speed(transcription), _CELLS, _MOST_CELLS))
-        shorter, coarse = None, transcription.run(Mesh.even(span, cells))
+        shorter, coarse = None, transcription.run(transcription.start + meshes.even(span, cells, len(starts)))
     yield from _refinements(transcription, coarse, shorter)
 
 
@@ -73,7 +73,9 @@ def optimal_stretches(problem: ReducedProblem, values: Values, starts: Array) ->
         span = 1 / max(_speed(transcription), 0.5)
     else:
         span = number(transcription.ends.end, values) - transcription.start
-    yield from _refinements(transcription, transcription.run(Mesh.even(span, _CELLS)), None)
+    yield from _refinements(
+        transcription, transcription.run(transcription.start + meshes.even(span, _CELLS, len(starts))), None
+    )
 
 
 def _speed(transcription: Transcription) -> float:
@@ -89,14 +91,14 @@ def _speed(transcription: Transcription) -> float:
 def _long_enough(transcription: Transcription, with_value: bool) -> tuple[Run, Run]:
     """The last two of ever longer horizons."""
     speed = _speed(transcription) or 0.25
-    mesh = Mesh(0, 0.05 / max(speed, 1), 0.7 / speed, _WIDENING)
     span, runs, changes = 5 / speed, [], [np.inf]
     if with_value and transcription.rate > 0:
         span = min(5 / transcription.rate, 8 * span)
     for _ in range(_DOUBLINGS):
-        if mesh.lasting(span).cells > _MOST_CELLS:
+        nodes = meshes.widening(span, 0.05 / max(speed, 1), 0.6 / speed, len(transcription.starts))
+        if len(nodes) > _MOST_CELLS:
             break
-        run = transcription.run(mesh.lasting(span))
+        run = transcription.run(transcription.start + nodes)
         if np.isnan(run.total).all() and runs:
             break
         runs, span = [*runs, run], span * 2
@@ -111,7 +113,7 @@ def _long_enough(transcription: Transcription, with_value: bool) -> tuple[Run, R
 
 def _change(short: Run, long: Run, with_value: bool) -> float:
     """How much the early dates depend on the horizon, for most of the initial states."""
-    early = short.mesh.cells // 3
+    early = len(short.nodes) // 3
     pairs = [(short.values[name][:early], value[:early]) for name, value in long.values.items() if "limit" not in name]
     pairs += [(short.total[None], long.total[None])] * with_value
     shares = np.max([np.abs(a - b).max(axis=0) / (np.abs(b).max(axis=0) + 1e-3) for a, b in pairs], axis=0)
@@ -120,16 +122,20 @@ def _change(short: Run, long: Run, with_value: bool) -> float:
 
 
 def _refinements(transcription: Transcription, coarse: Run, shorter: Run | None) -> Iterator[Trajectories]:
+    if np.isnan(coarse.total).all():
+        raise NumericalObstacle("the optimiser does not converge, so there may be no optimum")
+    if _bends_wrongly(transcription, coarse):
+        raise NumericalObstacle("the problem is not concave in a control, so the optimum found may be only local")
     limits = len(limits_of(transcription.problem))
     truncation = _truncation(shorter, coarse) if shorter else None
-    for level in range(2):
-        if np.isnan(coarse.total).all():
-            raise NumericalObstacle("the optimiser does not converge, so there may be no optimum")
-        if _bends_wrongly(transcription, coarse):
-            raise NumericalObstacle("the problem is not concave in a control, so the optimum found may be only local")
-        fine = transcription.run(coarse.mesh.tripled(), coarse)
+    if (switches := _near_switches(coarse, limits)).any():
+        # A control can jump only at a node, which costs an error of the order of the cell's width.
+        coarse = transcription.run(meshes.crowded(coarse.nodes, switches, _CELLS_AT_SWITCHES), coarse)
+    for _ in range(2):
+        fine = transcription.run(meshes.tripled(coarse.nodes), coarse)
         with np.errstate(all="ignore"):
-            yield _extrapolated(coarse, fine, _near_switches(fine, limits), truncation, level)
+            found = _extrapolated(coarse, fine, limits)
+        yield found if truncation is None else _widened(found, truncation)
         coarse = fine
 
 
@@ -142,42 +148,30 @@ def _bends_wrongly(transcription: Transcription, run: Run) -> bool:
     )
     bends = [derivative(derivative(worth, u), u).xreplace(transcription.values) for u in problem.controls]
     names = (*problem.states, *problem.controls, *prices)
-    found = numpy_functions(bends, (*names, t))(*(run.values[x.name] for x in names), run.dates[:, None])
+    found = numpy_functions(bends, (*names, t))(*(run.values[x.name] for x in names), run.dates)
     return any(np.mean(bend > 1e-9) > 0.3 for bend in found)
 
 
 def _in_full(run: Run) -> Readings:
     """The run's values, with the derivatives by time that it does not have."""
-    rates = {name + "'": np.gradient(value, run.dates, axis=0, edge_order=2) for name, value in run.values.items()}
-    return rates | run.values
+    return {name + "'": meshes.slopes(value, run.dates) for name, value in run.values.items()} | run.values
 
 
 def _at_first(run: Run) -> Readings:
     """The values at the first date, along the line through the first two cells."""
-    share = run.mesh.nodes()[1] / 2 / (run.dates[1] - run.dates[0])
+    share = (run.dates[0] - run.nodes[0]) / (run.dates[1] - run.dates[0])
     return {name: x[0] + share * (x[0] - x[1]) for name, x in run.values.items()} | {"V": run.total}
 
 
-def _truncation(short: Run, long: Run) -> tuple[Readings, Readings]:
-    """What the last doubling of the horizon changed, cell by cell and at the first date."""
-    kept = 2 * short.mesh.cells // 3
-
-    def changes(read: Callable[[Run], Readings], rows: slice) -> Readings:
-        before, after = read(short), read(long)
-        return {name: np.abs(after[name][rows] - before[name][rows]) for name in after}
-
-    return changes(_in_full, slice(kept)), changes(_at_first, slice(None))
-
-
-def _near_switches(fine: Run, limits: int) -> Array:
-    """The coarse cells in which, or next to which, a limit starts or stops binding."""
-    switching = np.zeros((fine.mesh.cells, len(fine.total)), dtype=bool)
+def _near_switches(run: Run, limits: int) -> Array:
+    """The cells in which, or next to which, a limit starts or stops binding."""
+    switching = np.zeros(run.dates.shape, dtype=bool)
     for i in range(limits):
-        gap, price = (np.abs(fine.values[key(i)]) for key in (slack_key, multiplier_key))
-        binds = gap / (gap.max(axis=0) + 1e-3) < 1e-4
-        binds &= price > 1e-6 * price.max(axis=0)
+        gap, price = (np.abs(run.values[key(i)]) for key in (slack_key, multiplier_key))
+        binds = (gap < 1e-4 * (gap.max(axis=0) + 1)) & (price > 1e-4 * gap) & (price > 1e-7 * price[0])
         switching[1:] |= binds[1:] != binds[:-1]
-    return _spread(switching.reshape(-1, 3, len(fine.total)).any(axis=1))
+    switching[:-1] |= switching[1:]
+    return _spread(switching)
 
 
 def _spread(rows: Array) -> Array:
@@ -186,25 +180,41 @@ def _spread(rows: Array) -> Array:
     return np.maximum(np.maximum(padded[:-2], padded[2:]), rows)
 
 
-def _extrapolated(
-    coarse: Run, fine: Run, doubtful: Array, truncation: tuple[Readings, Readings] | None, level: int
-) -> Trajectories:
+def _extrapolated(coarse: Run, fine: Run, limits: int) -> Trajectories:
+    doubtful = _spread(_near_switches(fine, limits).reshape(len(coarse.dates), 3, -1).any(axis=1))
+    # A switch falls at a chance place in its cell, so the two meshes can share an error from that date on.
+    kinked = _AT_A_SWITCH * doubtful.any(axis=0)
     low, high, values, errors = _in_full(coarse), _in_full(fine), {}, {}
-    rows = len(next(iter(truncation[0].values()))) * 3**level if truncation else coarse.mesh.cells
-    # A switch falls at a chance place in its cell, so two meshes can share an error there.
-    kinked = _AT_A_SWITCH / 3**level * doubtful.any(axis=0)
     for name in low:
         step = high[name][1::3] - low[name]
-        values[name] = np.where(doubtful, np.nan, high[name][1::3] + step / 8)[:rows]
-        errors[name] = _spread(np.abs(step))[:rows] / 4 + kinked * np.abs(high[name][: 3 * rows]).max(axis=0)
-        if truncation:
-            errors[name] += np.repeat(_spread(truncation[0][name]), 3**level, axis=0)
+        values[name] = np.where(doubtful, np.nan, high[name][1::3] + step / 8)
+        # A control chatters from cell to cell where it joins a singular arc.
+        chatter = np.abs(np.diff(high[name].reshape(len(step), 3, -1), 2, axis=1)[:, 0]) * doubtful.any(axis=0)
+        errors[name] = _spread(np.abs(step) / 4 + chatter) + kinked * np.maximum.accumulate(np.abs(low[name]))
     low, high, first, first_errors = _at_first(coarse), _at_first(fine), {}, {}
     for name in low:
         step = high[name] - low[name]
         first[name] = np.where(doubtful[0] & (name != "V"), np.nan, high[name] + step / 8)
-        first_errors[name] = (
-            np.abs(step) / 4 + kinked * np.abs(high[name]) + (truncation[1][name] / 2 if truncation else 0)
-        )
-    dates = fine.dates[1::3] + (fine.dates[1::3] - coarse.dates) / 8
-    return Trajectories(dates[:rows], values, errors, first, first_errors)
+        first_errors[name] = np.abs(step) / 4 + kinked * np.abs(high[name])
+    return Trajectories(coarse.dates, values, errors, first, first_errors)
+
+
+def _truncation(short: Run, long: Run) -> Trajectories:
+    """The early dates of the longer run, with what the last doubling of the horizon changed as their errors."""
+    kept = 2 * len(short.nodes) // 3
+    before, after, first = _in_full(short), _in_full(long), _at_first(long)
+    errors = {name: _spread(np.abs(after[name][:kept] - before[name][:kept])) for name in after}
+    first_errors = {name: np.abs(first[name] - value) / 2 for name, value in _at_first(short).items()}
+    return Trajectories(long.dates[:kept], {}, errors, first, first_errors)
+
+
+def _widened(found: Trajectories, truncation: Trajectories) -> Trajectories:
+    """The trajectories with the errors of truncation too, and without the dates that the horizon's end disturbs."""
+    more = {name: meshes.carried(x, truncation.dates, found.dates, np.nan) for name, x in truncation.errors.items()}
+    return Trajectories(
+        found.dates,
+        {name: np.where(np.isnan(more[name]), np.nan, value) for name, value in found.values.items()},
+        {name: error + more[name] for name, error in found.errors.items()},
+        found.first,
+        {name: error + truncation.first_errors[name] for name, error in found.first_errors.items()},
+    )

@@ -17,17 +17,21 @@ from symdp.model.domain import Domain, slack
 from symdp.model.endpoints import endpoints
 from symdp.model.problems import BellmanModel, ControlModel
 from symdp.model.reduced import ReducedProblem
-from symdp.numeric.bellman.interior_point import COARSE, ROUGH, Optimum, maximize, refined
+from symdp.model.shocks import Finite, Shock
+from symdp.numeric.bellman.interior_point import COARSE, FINE, Optimum, maximize, refined
 from symdp.numeric.bellman.paths import ponzi_stocks
 from symdp.numeric.bellman.programs import Plan, Program
 from symdp.numeric.bellman.restarts import best_of_restarts, better, has_rivals
 from symdp.numeric.bellman.stages import Ending, Stage, Values, number
 from symdp.numeric.bellman.trees import Economy
+from symdp.numeric.control.meshes import carried, middles
 from symdp.numeric.quadrature import Array
 
 REWARD = "the reward"
 
-_START, _FIRST, _WIDEST, _WIDENING = sp.symbols("start first widest widening", cls=sp.Dummy)
+# A cell's width is data that changes from one period to the next, so the optimiser takes it as it takes a shock.
+_SPACING = Shock(sp.Symbol("the width"), Finite((sp.Rational(1, 10),), (sp.S.One,)))
+_ROUGH = 1e-4  # the barrier at which a plan is a good start for a finer mesh
 _GAUSS = (sp.S.Half - sp.sqrt(3) / 6, sp.S.Half + sp.sqrt(3) / 6)
 
 
@@ -43,39 +47,6 @@ def multiplier_key(index: int) -> str:
     return f"the multiplier of limit {index}"
 
 
-@dataclass(frozen=True)
-class Mesh:
-    """Cells whose width grows from `first` towards `widest`, at first by the share `widening` from one to the next."""
-
-    cells: int
-    first: float
-    widest: float
-    widening: float
-
-    @classmethod
-    def even(cls, span: float, cells: int) -> "Mesh":
-        return cls(cells, span / cells, span / cells, 1 / cells)
-
-    def lasting(self, span: float) -> "Mesh":
-        """The same mesh, with as many cells as it takes to cover a span of time."""
-        share, rate = self.first / self.widest, self.widening * span / self.widest
-        cells = (rate + np.log1p((share - 1) * np.exp(-rate)) - np.log(share)) / self.widening
-        return replace(self, cells=int(np.ceil(cells)))
-
-    def tripled(self) -> "Mesh":
-        """Each cell cut in three, so that its middle is the middle of a new cell."""
-        return Mesh(3 * self.cells, self.first / 3, self.widest / 3, self.widening / 3)
-
-    def nodes(self) -> Array:
-        growth = self.first / self.widest * np.expm1(self.widening * np.arange(self.cells + 1))
-        return self.widest / self.widening * np.log1p(growth)
-
-
-def _elapsed(node: sp.Expr) -> sp.Expr:
-    """`Mesh.nodes` as a formula."""
-    return _WIDEST / _WIDENING * sp.log(1 + _FIRST / _WIDEST * (sp.exp(_WIDENING * node) - 1))
-
-
 def limits_of(problem: ReducedProblem) -> list[sp.Expr]:
     """The slack in each inequality that can bind."""
     open_edges = {c.slack for c in problem.constraints if c.strict}
@@ -85,11 +56,12 @@ def limits_of(problem: ReducedProblem) -> list[sp.Expr]:
 
 @lru_cache(maxsize=16)
 def _stage(problem: ReducedProblem) -> Stage:
-    """One cell as a period of a Bellman problem, whose date is the cell's number."""
-    model, width = problem.model, _elapsed(t + 1) - _elapsed(t)
+    """One cell as a period of a Bellman problem, whose date is the time at which the cell begins."""
+    model, width = problem.model, dated(_SPACING.symbol, 1)
+    assert isinstance(model, ControlModel)
 
     def within(expression: sp.Expr, share: sp.Expr) -> sp.Expr:
-        clock = {t: _START + _elapsed(t) + share * width}
+        clock = {t: t + share * width}
         moved = {x: x + share * width * law.xreplace(clock) for x, law in problem.motion.items()}
         return expression.xreplace(moved | clock)
 
@@ -97,7 +69,7 @@ def _stage(problem: ReducedProblem) -> Stage:
         return sp.Add(*(within(expression, share) for share in _GAUSS)) / 2
 
     half = sp.S.Half
-    reward = width * mean(sp.exp(-model.discount * (t - _START)) * problem.reward)
+    reward = width * mean(sp.exp(-model.discount * (t - endpoints(model).start)) * problem.reward)
     transition = tuple(x + width * mean(law) for x, law in problem.motion.items())
     open_edges = {c.slack for c in problem.constraints if c.strict}
     constraints = tuple(
@@ -107,9 +79,10 @@ def _stage(problem: ReducedProblem) -> Stage:
     shown |= dict(problem.outputs) | {sp.Symbol(REWARD): model.sense * problem.reward}
     shown |= {sp.Symbol(slack_key(i)): gap for i, gap in enumerate(limits_of(problem))}
     sequence = BellmanModel(
-        variables=model.variables,
+        variables=(*model.variables, _SPACING.symbol),
+        shocks=(_SPACING,),
         sense=1,
-        reward=reward + _elapsed(t) + _START,  # only to make every number of the mesh a parameter
+        reward=reward,
         states=problem.states,
         choices=problem.controls,
         equations=model.equations,
@@ -128,11 +101,14 @@ def _stage(problem: ReducedProblem) -> Stage:
 class Run:
     """The optimum on one mesh. `values` has a row for each cell's middle and a column for each initial state."""
 
-    mesh: Mesh
+    nodes: Array
     rough: Optimum
-    dates: Array
     values: dict[str, Array]
     total: Array
+
+    @property
+    def dates(self) -> Array:
+        return middles(self.nodes)
 
 
 class Transcription:
@@ -146,80 +122,69 @@ class Transcription:
         self.problem, self.stage, self.values, self.starts = problem, _stage(problem), values, starts
         self.ends = endpoints(problem.model)
         self.start, self.rate = number(self.ends.start, values), number(problem.discount, values)
-        self._seen = np.empty((len(starts), 0))
+        self._economy, self._seen = Economy(self.stage, values), np.empty((len(starts), 0))
         self._repaid: Sequence[sp.Symbol] = ()
         if cut_short:
             limited = sp.Tuple(*self.ends.final, problem.model.terminal)
             with np.errstate(all="ignore"):
-                assets = ponzi_stocks(self._economy(Mesh.even(0.1, 1)), starts, self._seen)
-            self._repaid = [x for x in assets if not limited.has(x)]
+                self._repaid = [x for x in ponzi_stocks(self._economy, starts, self._seen) if not limited.has(x)]
         self._ending = self._ending_with(self._repaid)
 
     def _ending_with(self, repaid: Sequence[sp.Symbol]) -> Ending:
-        problem, final, clock = self.problem, self.ends.final, {t: _START + _elapsed(t)}
+        problem, final = self.problem, self.ends.final
         zero = [*(slack(r) for r in final if isinstance(r, sp.Eq)), *repaid]
         fixed = sp.Tuple(*zero).free_symbols & set(problem.states)
         walls = [c.slack for c in problem.constraints if not c.slack.has(*problem.controls, *fixed)]
-        walls = [gap for gap in walls if gap.has(*problem.states)] + [
-            slack(r) for r in final if not isinstance(r, sp.Eq)
-        ]
-        scrap = sp.exp(-problem.discount * _elapsed(t)) * problem.model.sense * problem.model.terminal.xreplace(clock)
-        return Ending(
-            self.stage, scrap, *([gap.xreplace(clock) for gap in dict.fromkeys(gaps)] for gaps in (walls, zero))
-        )
+        walls = [gap for gap in walls if gap.has(*problem.states)]
+        walls += [slack(r) for r in final if not isinstance(r, sp.Eq)]
+        scrap = sp.exp(-problem.discount * (t - self.ends.start)) * problem.model.sense * problem.model.terminal
+        return Ending(self.stage, scrap, list(dict.fromkeys(walls)), zero)
 
-    def _economy(self, mesh: Mesh) -> Economy:
-        numbers = {_START: self.start, _FIRST: mesh.first, _WIDEST: mesh.widest, _WIDENING: mesh.widening}
-        return Economy(self.stage, {**self.values, **{name: sp.Float(x) for name, x in numbers.items()}})
-
-    def run(self, mesh: Mesh, coarser: Run | None = None) -> Run:
-        """Solve on a mesh, starting from the solution on the mesh that it triples if there is one."""
-        economy = self._economy(mesh)
-        program = Program(economy.tree(self._seen, mesh.cells), self._ending)
+    def run(self, nodes: Array, coarser: Run | None = None) -> Run:
+        """Solve on a mesh, starting from the solution on a coarser one if there is one."""
+        tree = self._economy.tree(self._seen, len(nodes) - 1)
+        tree = replace(tree, edge_data=[np.diff(nodes, axis=0), nodes[:-1]], leaf_data=[nodes[-1:]])
+        program = Program(tree, self._ending)
         with np.errstate(all="ignore"):
             if coarser is None:
                 rough = self._from_scratch(program)
                 if not rough.solved.any() and self._repaid and not self.stage.hard.all():
                     # The limits on the controls may leave no way to bring the stock to 0, and then it is not a debt.
                     self._repaid, self._ending = (), self._ending_with(())
-                    return self.run(mesh)
+                    return self.run(nodes)
             else:
-                rough = maximize(program, _tripled(coarser.rough), ROUGH / 10)
+                rough = maximize(program, _carried_over(coarser, nodes), _ROUGH)
                 if (coarser.rough.solved & ~rough.solved).mean() > 0.5:
                     rough = better(rough, self._from_scratch(program))
-            return self._read(mesh, rough, refined(program, rough, COARSE))
+            return self._read(nodes, rough, refined(program, rough, COARSE if coarser is None else FINE))
 
     def _from_scratch(self, program: Program) -> Optimum:
         # The optimiser takes its units from the first plan, so that plan must not rest at zero.
         plan = program.first_plan(np.where(self.starts == 0, 0.1, self.starts))
         plan.stocks[0] = self.starts
-        rough = maximize(program, program.with_known_stocks(plan), ROUGH / 10)
-        if rough.solved.any() and has_rivals(program.tree.economy, self._ending, rough, self._seen, 0):
+        rough = maximize(program, program.with_known_stocks(plan), _ROUGH)
+        if rough.solved.any() and has_rivals(self._economy, self._ending, rough, self._seen, self.start):
             return best_of_restarts(program, rough)
         return rough
 
-    def _read(self, mesh: Mesh, rough: Optimum, optimum: Optimum) -> Run:
-        nodes, sense, plan = mesh.nodes(), self.problem.model.sense, optimum.plan
-        middles = (nodes[1:] + nodes[:-1]) / 2
-        values = {name: optimum.outputs[..., i] for i, name in enumerate(self.stage.names)}
-        prices = sense * plan.costates * np.exp(self.rate * nodes)[:, None, None]
-        values |= {
-            costate_key(x): (prices[1:, :, i] + prices[:-1, :, i]) / 2 for i, x in enumerate(self.problem.states)
-        }
+    def _read(self, nodes: Array, rough: Optimum, optimum: Optimum) -> Run:
+        sense, plan = self.problem.model.sense, optimum.plan
         assert plan.multipliers is not None
-        weights = (np.diff(nodes) * np.exp(-self.rate * middles))[:, None]
+        values = {name: optimum.outputs[..., i] for i, name in enumerate(self.stage.names)}
+        prices = middles(sense * plan.costates * np.exp(self.rate * (nodes - self.start))[..., None])
+        values |= {costate_key(x): prices[..., i] for i, x in enumerate(self.problem.states)}
+        weights = np.diff(nodes, axis=0) * np.exp(-self.rate * (middles(nodes) - self.start))
         for i, column in enumerate(np.flatnonzero(~self.stage.hard)):
-            values[multiplier_key(i)] = plan.multipliers[: mesh.cells, :, column] / weights
+            values[multiplier_key(i)] = plan.multipliers[:-1, :, column] / weights
         values = {name: np.where(optimum.solved, value, np.nan) for name, value in values.items()}
-        return Run(mesh, rough, self.start + middles, values, np.where(optimum.solved, sense * optimum.value, np.nan))
+        return Run(nodes, rough, values, np.where(optimum.solved, sense * optimum.value, np.nan))
 
 
-def _tripled(optimum: Optimum) -> Plan:
-    plan, cells = optimum.plan, len(optimum.plan.controls)
+def _carried_over(run: Run, nodes: Array) -> Plan:
+    """A run's plan on a finer mesh. The multipliers and the unit of value shrink with the cells."""
+    plan, dates, shrinkage = run.rough.plan, middles(nodes), len(run.nodes) / len(nodes)
     assert plan.multipliers is not None and plan.unit is not None
-    cell, third = np.divmod(np.arange(3 * cells + 1), 3)
-    share, after = (third / 3)[:, None, None], np.minimum(cell + 1, cells)
-    stocks, costates = ((1 - share) * x[cell] + share * x[after] for x in (plan.stocks, plan.costates))
-    multipliers = plan.multipliers[cell] / np.where(cell < cells, 3, 1)[:, None, None]
-    controls = np.where(optimum.solved[:, None], plan.controls[cell[:-1]], np.nan)
-    return Plan(controls, stocks, costates, multipliers, plan.barrier, plan.unit / 3)
+    controls = np.where(run.rough.solved[:, None], carried(plan.controls, run.dates, dates), np.nan)
+    stocks, costates = (carried(x, run.nodes, nodes) for x in (plan.stocks, plan.costates))
+    multipliers = np.concatenate([shrinkage * carried(plan.multipliers[:-1], run.dates, dates), plan.multipliers[-1:]])
+    return Plan(controls, stocks, costates, multipliers, plan.barrier, shrinkage * plan.unit)

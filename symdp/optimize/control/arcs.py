@@ -1,8 +1,7 @@
-"""Join the regimes' general solutions into a plan that meets all of Pontryagin's conditions.
+"""Join the regimes' general solutions into a plan that meets Pontryagin's equations.
 
 States and costates are continuous at a switch, and so is the Hamiltonian. With the conditions at the two ends these
-equations fix the constants and the switching dates. The plan is then an extremal if the dates are in order and no
-multiplier or slack is negative along the way.
+equations fix the constants and the switching dates.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -11,9 +10,7 @@ from functools import partial
 from itertools import combinations, pairwise
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
-from symdp.algebra.conditions import essential, needs
 from symdp.algebra.signs import decide
 from symdp.algebra.solving import Assignment, solve_system
 from symdp.algebra.terms import factored, match_coefficients
@@ -21,18 +18,11 @@ from symdp.algebra.tidy import size, tidy
 from symdp.algebra.zero import zero_test
 from symdp.errors import IllPosedError, NoClosedFormError
 from symdp.model.dates import t
-from symdp.model.domain import Domain, is_inequality, is_strict, slack
-from symdp.model.evaluation import evaluate
-from symdp.model.functions import differentiate
-from symdp.model.sampling import sample
-from symdp.optimize.concavity import concave_if
-from symdp.optimize.control.hamiltonian import Hamiltonian
-from symdp.optimize.control.intervals import dies_out, during, simplest, throughout
+from symdp.model.domain import Domain, slack
+from symdp.optimize.control.intervals import dies_out, during
 from symdp.optimize.control.regimes import Flow, Regime, follow
 from symdp.optimize.control.transversality import Ending, holdings
 
-_SAMPLES = 12
-_SHARES = tuple(sp.Rational(n, 100) for n in (1, 10, 30, 50, 70, 90, 99))
 _MOST_UNDECIDED_MODES = 4
 
 
@@ -57,7 +47,7 @@ class Arc:
 
 @dataclass(frozen=True)
 class Extremal:
-    """Arcs that meet every condition wherever `conditions` hold. `unproved` inequalities were only tested by numbers."""
+    """Arcs that meet the conditions wherever `conditions` hold. `unproved` inequalities were only tested by numbers."""
 
     arcs: tuple[Arc, ...]
     ending: Ending | None
@@ -65,13 +55,11 @@ class Extremal:
     unproved: tuple[sp.Basic, ...] = ()
 
 
-def extremals(regimes: Sequence[Regime], ending: Ending | None, rivals: Sequence[Regime]) -> Iterator[Extremal]:
+def candidates(regimes: Sequence[Regime], ending: Ending | None) -> Iterator[Extremal]:
     """The plans that pass through these regimes in turn. An `ending` of None is that of an endless horizon."""
-    hamiltonian = regimes[0].hamiltonian
-    alone = len(regimes) == 1 and ending is not None and not regimes[0].is_singular
-    for plan in _two_point(regimes[0], ending) if alone and ending else _joined(regimes, ending):
-        if (checked := _admissible(hamiltonian, plan, rivals)) is not None:
-            yield checked
+    if len(regimes) == 1 and ending is not None and not regimes[0].is_singular:
+        return _two_point(regimes[0], ending)
+    return _joined(regimes, ending)
 
 
 def _two_point(regime: Regime, ending: Ending) -> Iterator[Extremal]:
@@ -89,7 +77,8 @@ def _two_point(regime: Regime, ending: Ending) -> Iterator[Extremal]:
         except NoClosedFormError:
             continue
         if not flow.constants:
-            yield Extremal((Arc(regime, flow, flow.paths, ends.start, ends.end),), ending, flow.solution.conditions)
+            conditions = tuple(c for c in flow.solution.conditions if not c.has(sp.Integral))
+            yield Extremal((Arc(regime, flow, flow.paths, ends.start, ends.end),), ending, conditions)
             return
     yield from _joined([regime], ending)
 
@@ -205,78 +194,3 @@ def _tails(arc: Arc, domain: Domain) -> Iterator[tuple[list[sp.Expr], list[tuple
         for chosen in combinations(undecided, count):
             growing = [(sp.S.One, sp.Ge(*limit.args, evaluate=False)) for _, limit in chosen]
             yield [*lasting, *(weight for weight, _ in chosen)], [*undecided, *growing]
-
-
-def _admissible(hamiltonian: Hamiltonian, plan: Extremal, rivals: Sequence[Regime]) -> Extremal | None:
-    """The plan with every condition that it needs; None if they cannot hold."""
-    last = plan.arcs[-1]
-    if sp.Tuple(*(path for arc in plan.arcs for path in (*arc.paths.values(), arc.low))).has(sp.nan, sp.zoo, sp.I):
-        return None
-    wanted = [*needs([arc.low for arc in plan.arcs], hamiltonian.known), *(c for c in plan.conditions if not c.has(t))]
-    if plan.ending is not None:
-        wanted += [sp.Ge(last.at(gap, last.high), 0, evaluate=False) for gap in plan.ending.nonnegative]
-    demands = [(arc, relation) for arc in plan.arcs for relation in _demands(arc, rivals)]
-    demands += [(last, c) for c in plan.conditions if c.has(t) and is_inequality(c)]
-    domain, conditions, unproved = hamiltonian.known, [], []
-
-    def require(more: Sequence[sp.Basic]) -> bool:
-        nonlocal domain
-        for condition in more:
-            if (condition := simplest(condition, domain)) is sp.false:
-                return False
-            if condition is not sp.true:
-                conditions.append(condition)
-                domain = domain.with_(condition)
-        return True
-
-    if not require(wanted):
-        return None
-    points = sample(domain, hamiltonian.model.parameters, _SAMPLES, wide=True)
-    verdicts = [[_holds_at(slack(r), arc, point) for point in points] for arc, r in demands]
-    if not points or (demands and not any(map(all, zip(*verdicts, strict=True)))):
-        return None
-    for (arc, relation), tested in zip(demands, verdicts, strict=True):
-        found = throughout(slack(relation), arc.low, arc.high, domain, is_strict(relation))
-        if found is None:
-            unproved.append(relation)
-            conditions += [] if all(tested) else [relation]
-        elif not require(found):
-            return None
-    for arc in plan.arcs:
-        finite = needs(arc.paths.values(), during(arc.low, arc.high, domain))
-        if not require([condition for condition in finite if not condition.has(t)]):
-            return None
-    kept = essential(conditions, hamiltonian.known)
-    return None if sp.false in kept else replace(plan, conditions=tuple(kept), unproved=tuple(unproved))
-
-
-def _demands(arc: Arc, rivals: Sequence[Regime]) -> Iterator[sp.Basic]:
-    """The inequalities in t that must hold along an arc."""
-    regime, hamiltonian = arc.regime, arc.regime.hamiltonian
-    objective, domain = hamiltonian.sense * hamiltonian.function, hamiltonian.feasible()
-    bounds = [c.relation for c in hamiltonian.problem.constraints if c.strict] + hamiltonian.state_bounds()
-    bounds += [
-        r for r in hamiltonian.ends.final if hamiltonian.ends.is_endless and is_inequality(r) and arc.high is sp.oo
-    ]
-    bounds += [sp.Ge(gap, 0, evaluate=False) for gap in regime.margins]
-    if (concave := concave_if(objective, hamiltonian.controls, domain)) is not None:
-        bounds += concave
-    else:
-        # A Kuhn-Tucker point need not be the maximum, so it must pass Legendre's test and beat every corner.
-        bounds += [sp.Le(differentiate(differentiate(objective, u), u), 0, evaluate=False) for u in regime.free]
-        corners = (other for other in rivals if other is not regime and not other.free)
-        bounds += [sp.Ge(objective, hamiltonian.sense * other.function, evaluate=False) for other in corners]
-    for relation in dict.fromkeys(filter(is_inequality, bounds)):
-        yield (sp.Gt if is_strict(relation) else sp.Ge)(arc.at(slack(relation)), 0, evaluate=False)
-
-
-def _holds_at(gap: sp.Expr, arc: Arc, point: dict[sp.Basic, sp.Rational]) -> bool:
-    """Whether the gap is real and not negative at some dates along the arc, for one draw of the parameters."""
-    if gap.atoms(AppliedUndef):
-        return True
-    low, high = evaluate(arc.low, point), None if arc.high is sp.oo else evaluate(arc.high, point)
-    if low is None or (high is None and arc.high is not sp.oo):
-        return False
-    dates = (low + (float(s / (1 - s)) if high is None else float(s) * (high - low)) for s in _SHARES)
-    values = (evaluate(gap, {**point, t: date}) for date in dates)
-    return all(value is not None and value > -1e-25 for value in values)

@@ -25,6 +25,7 @@ from symdp.optimize.margins import is_negated, neat
 def euler_system(model: ControlModel) -> SystemModel:
     """The Euler equations, the laws of any costates that remain, the static conditions, and then the constraints."""
     hamiltonian, log = Hamiltonian(model), Derivation()
+    hamiltonian.require_smooth()
     bounds = sources([*hamiltonian.limits, *(wall for wall in hamiltonian.walls if wall.stated)])
     interior = [
         r.func(*r.args, evaluate=False) if is_strict(r) else sp.Gt(r.gts, r.lts, evaluate=False) for r in bounds
@@ -95,10 +96,15 @@ def record_elimination(hamiltonian: Hamiltonian, found: Elimination, log: Deriva
 
 def by_factors(drift: sp.Expr, hamiltonian: Hamiltonian) -> sp.Expr:
     """A drift as a textbook has it: c (f'(k) - rho)/sigma keeps its factor c, and its bracket is multiplied out."""
-    domain, states = hamiltonian.domain, hamiltonian.states
-    outer, inner = factored(drift, domain).as_independent(*states, as_Add=False)
-    bracketed = tidy(outer, domain) * neat(sp.expand_mul(inner), domain)
-    return min(bracketed, tidy(drift, domain, hamiltonian.variables), key=size)
+    factors = sp.Mul.make_args(factored(drift, hamiltonian.domain))
+    bracket = max((factor for factor in factors if factor.is_Add), key=size, default=sp.S.One)
+    powers = [
+        f for f in factors if f.is_Pow and not f.base.is_Add and (f.base in hamiltonian.states or not f.exp.is_Integer)
+    ]
+    outer = sp.Mul(*(factor for factor in factors if factor is not bracket and factor not in powers))
+    bracketed = outer * sp.Add(*(sp.powsimp(sp.Mul(term, *powers)) for term in sp.Add.make_args(bracket)))
+    other = min(sp.powsimp(sp.expand_mul(bracketed)), neat(bracketed, hamiltonian.domain), key=size)
+    return other if size(other) < 0.85 * size(bracketed) else bracketed
 
 
 def _growth_form(equation: sp.Eq, domain: Domain) -> sp.Basic:
@@ -110,9 +116,11 @@ def _growth_form(equation: sp.Eq, domain: Domain) -> sp.Basic:
 
 
 def _balanced(gap: sp.Expr, domain: Domain) -> sp.Eq:
-    """`gap = 0` with no minus signs, and without a factor that cannot vanish."""
-    factors = sp.Mul.make_args(factored(gap, domain))
-    core = sp.Mul(*(factor for factor in factors if not is_nonzero(factor, domain)))
-    terms = sp.Add.make_args(neat(sp.expand_mul(gap), domain) if core == 1 else min(gap, tidy(core, domain), key=size))
-    left, right = (sp.Add(*(term for term in terms if is_negated(term) == side)) for side in (False, True))
-    return sp.Eq(left, -right, evaluate=False)
+    """`gap = 0` with no minus signs. A balance of two margins stays as it is, and a longer one is simplified."""
+    if len(sp.Add.make_args(gap)) != 2:
+        factors = sp.Mul.make_args(factored(gap, domain))
+        core = sp.Mul(*(factor for factor in factors if not is_nonzero(factor, domain)))
+        gap = min(gap, tidy(core, domain), key=size) if core != 1 else gap
+    terms = [neat(term, domain) for term in sp.Add.make_args(gap)]
+    plus, minus = (sp.Add(*(term for term in terms if is_negated(term) == side)) for side in (False, True))
+    return sp.Eq(*sorted((plus, -minus), key=lambda side: side.is_number), evaluate=False)

@@ -1,7 +1,7 @@
 """The value and the feedback rules of a control problem.
 
-An endless problem goes to guess and verify. With a horizon, the optimal path from a symbolic initial state gives the
-rules at its first date, and the value is the discounted reward collected along it.
+An endless problem goes to guess and verify. With a horizon, or where no guess closes, the optimal path from a symbolic
+initial state gives the rules at its first date, and the value is the discounted reward collected along it.
 """
 
 from collections.abc import Mapping
@@ -10,139 +10,178 @@ from dataclasses import replace
 import sympy as sp
 
 from symdp.algebra.conditions import essential
+from symdp.algebra.signs import decide
+from symdp.algebra.terms import factored, match_coefficients
 from symdp.algebra.tidy import size, tidy
-from symdp.algebra.terms import match_coefficients
 from symdp.errors import NoClosedFormError
-from symdp.model.dates import At, t
+from symdp.model.dates import At, by_name, t
 from symdp.model.derivation import Derivation, equal, say
-from symdp.model.domain import Domain, is_strict, slack
+from symdp.model.domain import Domain, is_inequality, is_strict, slack
+from symdp.model.evaluation import holds
 from symdp.model.problems import ControlModel
+from symdp.model.sampling import sample
 from symdp.model.solution import Solution
 from symdp.model.traversal import map_expressions
 from symdp.notation.writer import write
+from symdp.optimize.control.arcs import Arc
 from symdp.optimize.control.hamiltonian import Hamiltonian, plain_name
-from symdp.optimize.control.intervals import during
-from symdp.optimize.control.paths import optimal_path
+from symdp.optimize.control.intervals import dies_out, during
+from symdp.optimize.control.narration import refusal
+from symdp.optimize.control.paths import degenerate_cases, paths_by_case
+from symdp.optimize.control.regimes import regimes_of
+from symdp.optimize.control.search import Plan, Search
 from symdp.optimize.endless import solve_endless
 from symdp.optimize.user_guesses import fit, new_names
-from symdp.systems.accumulation import evaluated
+from symdp.systems.accumulation import antiderivative
 from symdp.timing import attempt
 
-_SECONDS_FOR_THE_VALUE = 3.0
+_SECONDS_FOR_THE_VALUE = 2.0
+_SECONDS_FOR_THE_PATH = 3.0
+_SAMPLES = 60
 
 
 def solve_control(model: ControlModel, forms: Mapping[str, sp.Expr]) -> Solution:
     """`forms` are the user's guesses by name, if any."""
     if model.horizon is None:
-        return solve_endless(model, forms)
-    hamiltonian = Hamiltonian(model)
-    unknowns = new_names(hamiltonian.problem, forms)
-    starts = {x: hamiltonian.fresh(plain_name(x) + "0") for x in model.states}
+        return _endless(model, forms)
+    problem = Hamiltonian(model).problem
+    unknowns = new_names(problem, forms)
     try:
-        path = optimal_path(_from_any_state(hamiltonian, starts))
+        solution = _from_paths(model)
     except NoClosedFormError as error:
         raise NoClosedFormError(
             f"with a horizon the rules come from the path out of a general state, and {error} "
             "path() may still solve the problem from one given state."
         ) from None
-    solution = _over_regions([_at_start(hamiltonian, case, starts) for case in (path, *path.special_cases)], model)
-    domain = hamiltonian.problem.domain.with_(*solution.conditions)
-    if forms and not (
-        forms.keys() <= solution.formulas.keys()
-        and fit(forms, solution.formulas, unknowns, model.states, domain) is not None
-    ):
+    domain = problem.domain.with_(*solution.conditions)
+    if forms.keys() - solution.formulas.keys() or fit(forms, solution.formulas, unknowns, model.states, domain) is None:
         shown = ", ".join(write(equal(sp.Symbol(name), form)) for name, form in forms.items())
         raise NoClosedFormError(f"the solution does not have the guessed form {shown}. Call solve() without a guess.")
-    return solution
+    return replace(solution, special_cases=(*solution.special_cases, *degenerate_cases(solution, _from_paths)))
 
 
-def _from_any_state(hamiltonian: Hamiltonian, starts: dict[sp.Symbol, sp.Symbol]) -> ControlModel:
-    model, ends = hamiltonian.model, hamiltonian.ends
-    final = [r for r in model.given if all(at.args[1] == ends.end for at in r.atoms(At))]
-    initial = [sp.Eq(At(x, ends.start), name, evaluate=False) for x, name in starts.items()]
-    inside = [sp.Gt(slack(r).xreplace(starts | {t: ends.start}), 0, evaluate=False) for r in hamiltonian.state_bounds()]
-    return replace(model, given=(*initial, *final), domain=model.domain.with_(*inside))
+def _endless(model: ControlModel, forms: Mapping[str, sp.Expr]) -> Solution:
+    try:
+        return solve_endless(model, forms)
+    except NoClosedFormError as error:
+        try:
+            found = None if forms or model.functions else attempt(_SECONDS_FOR_THE_PATH, lambda: _from_paths(model))
+        except NoClosedFormError:
+            found = None
+        if found is None:
+            raise error from None
+        return found
 
 
-def _at_start(hamiltonian: Hamiltonian, path: Solution, starts: dict[sp.Symbol, sp.Symbol]) -> Solution:
+def _from_paths(model: ControlModel) -> Solution:
+    stated = Hamiltonian(model)
+    stated.require_smooth()
+    starts = {x: stated.fresh(plain_name(x) + "0") for x in model.states}
+    # A state that only ever grows or shrinks in proportion keeps its sign, which is taken to be positive.
+    positive = [x > 0 for x, law in stated.motion.items() if law != 0 and law.xreplace({x: sp.S.Zero}) == 0]
+    inside = [sp.Gt(slack(r).xreplace(starts | {t: stated.ends.start}), 0) for r in (*stated.state_bounds(), *positive)]
+    final = [r for r in model.given if all(at.args[1] == stated.ends.end for at in r.atoms(At))]
+    initial = [sp.Eq(At(x, stated.ends.start), name, evaluate=False) for x, name in starts.items()]
+    general = Hamiltonian(replace(model, given=(*initial, *final), domain=model.domain.with_(*inside)))
+    search = Search(general, regimes_of(general)).run()
+    if not search.plans:
+        raise refusal(search)
+    cases = [replace(_at_start(plan, path, starts, positive), model=model) for plan, path in paths_by_case(search)]
+    return _over_regions(cases, stated.problem.domain)
+
+
+def _at_start(plan: Plan, path: Solution, starts: dict[sp.Symbol, sp.Symbol], signs: list[sp.Basic]) -> Solution:
     """The rules and the value that a path implies at its first date, in terms of the state."""
-    own, back = Hamiltonian(path.model), {name: x for x, name in starts.items()}
-    domain = own.known.with_(*(c for c in path.conditions if not c.has(t)))
-    paths = {x: path.formulas[x.name] for x in (*own.states, *own.controls)}
-    first = {x: _on_arc(formula, 0).xreplace({t: own.ends.start}) for x, formula in paths.items()} | starts
-    rules = {x.name: f.xreplace(first | {t: own.ends.start}) for x, f in own.problem.outputs}
-    value = attempt(_SECONDS_FOR_THE_VALUE, lambda: _value(own, paths, domain))
-    formulas = {name: tidy(f, domain, starts.values()) for name, f in ({} if value is None else {"V": value}).items()}
-    formulas |= {name: min(f, tidy(f, domain, starts.values()), key=size) for name, f in rules.items()}
+    arcs, back = plan.extremal.arcs, {name: x for x, name in starts.items()}
+    hamiltonian, start = arcs[0].regime.hamiltonian, arcs[0].low
+    if any(condition.has(t) for condition in path.conditions):
+        raise NoClosedFormError("it could not be shown for which states that path is feasible.")
+    domain = hamiltonian.known.with_(*path.conditions)
+    first = {u: arcs[0].at(u, start) for u in hamiltonian.controls} | starts | {t: start}
+    value = attempt(_SECONDS_FOR_THE_VALUE, lambda: _value(arcs, domain))
+    found = {} if value is None else {"V": value}
+    found |= {x.name: formula.xreplace(first) for x, formula in hamiltonian.problem.outputs}
+    formulas = {name: _shortest(formula, domain, tuple(back)).xreplace(back) for name, formula in found.items()}
     log = Derivation(path.steps)
     words = "The initial state is arbitrary, so the first choices are rules. The value is what the path collects."
-    log.add("Rules", words, *(equal(sp.Symbol(name), f.xreplace(back)) for name, f in formulas.items()))
-    notes = [say("These are the formulas at date {}.", own.ends.start)]
-    notes += [say("The value has no closed form that could be found.")] * (value is None)
-    inside = [r for r in path.model.domain.relations if r.has(*back) and is_strict(r)]
-    formulas, conditions, case = map_expressions(
-        (formulas, (*path.conditions, *inside), path.case), lambda e: e.xreplace(back)
-    )
+    log.add("Rules", words, *(equal(sp.Symbol(name), formula) for name, formula in formulas.items()))
+    dated = not hamiltonian.ends.is_endless or hamiltonian.function.has(t)
+    notes = [say("These are the formulas at date {}.", start)] * dated
+    notes += [say("No closed form was found for the value.")] * (value is None)
+    conditions, case = map_expressions((path.conditions, path.case), lambda side: side.xreplace(back))
+    real = [sp.Gt(x, 0) for x in hamiltonian.states if any(f.has(sp.log(x)) for f in formulas.values())]
     return replace(
         path,
-        model=replace(path.model, given=hamiltonian.model.given, domain=path.model.domain.without(back)),
         verb="solve",
         formulas=formulas,
-        conditions=tuple(c for c in conditions if c.func(slack(c), 0) != sp.true and not _is_stated(c, hamiltonian)),
+        conditions=tuple(dict.fromkeys((*signs, *real, *conditions))),
         case=case,
-        special_cases=(),
         steps=log.steps,
         notes=(*path.notes, *notes),
     )
 
 
-def _is_stated(condition: sp.Basic, hamiltonian: Hamiltonian) -> bool:
-    return any(slack(condition) == slack(bound) for bound in hamiltonian.state_bounds())
+def _shortest(formula: sp.Expr, domain: Domain, states: tuple[sp.Symbol, ...]) -> sp.Expr:
+    """The tidy form, or one with a hyperbolic tangent, which a regulator's finite horizon leads to."""
+    plain = tidy(formula.rewrite([sp.sinh, sp.cosh], sp.exp), domain, states)
+    forms = [tidy(formula, domain, states), plain, *[formula] * (formula.count(sp.Add) < 4)]
+    if len(growths := plain.atoms(sp.exp)) == 1:
+        (growth,) = growths
+        tangent = sp.tanh(growth.exp / 2)
+        forms.append(
+            factored(plain.xreplace({growth: (1 + (mark := sp.Dummy())) / (1 - mark)})).xreplace({mark: tangent})
+        )
+        forms[-1] = forms[-1] if size(forms[-1]) < 0.6 * size(plain) else plain
+    return min(forms, key=size)
 
 
-def _on_arc(formula: sp.Expr, index: int) -> sp.Expr:
-    return formula.args[index].expr if isinstance(formula, sp.Piecewise) else formula
-
-
-def _value(hamiltonian: Hamiltonian, paths: dict[sp.Symbol, sp.Expr], domain: Domain) -> sp.Expr | None:
+def _value(arcs: tuple[Arc, ...], domain: Domain) -> sp.Expr | None:
     """The discounted reward along the path, arc by arc, with the scrap value."""
-    ends, rate = hamiltonian.ends, hamiltonian.rate
-    pieces = {x: list(f.args) if isinstance(f, sp.Piecewise) else [(f, sp.true)] for x, f in paths.items()}
-    switches = max(([when for _, when in piece[:-1]] for piece in pieces.values()), key=len)
-    if any(when not in switches for piece in pieces.values() for _, when in piece[:-1]):
-        return None
-    total, low, date = sp.S.Zero, ends.start, sp.Dummy("s")
-    for switch in (*switches, sp.true):
-        high = ends.end if switch is sp.true else switch.gts
-        here = {x: piece[0][0] for x, piece in pieces.items()}
-        flow = sp.exp(-rate * (t - ends.start)) * hamiltonian.reward.xreplace(here)
-        flow = flow.rewrite([sp.sinh, sp.cosh], sp.exp)
-        for mode, weight in match_coefficients(flow, [t], during(low, high, domain)).items():
-            total += weight * evaluated(sp.Integral(mode.xreplace({t: date}), (date, low, high)), domain)
-        pieces, low = {x: piece[1:] if piece[0][1] == switch else piece for x, piece in pieces.items()}, high
-    scrap = hamiltonian.model.terminal.xreplace(here).xreplace({t: ends.end})
-    return None if total.has(sp.Integral, sp.Piecewise) else total + sp.exp(-rate * (ends.end - ends.start)) * scrap
+    hamiltonian = arcs[0].regime.hamiltonian
+    discount, total = sp.exp(-hamiltonian.rate * (t - arcs[0].low)), sp.S.Zero
+    for arc in arcs:
+        inside = during(arc.low, arc.high, domain)
+        flow = arc.at(discount * hamiltonian.reward).rewrite([sp.sinh, sp.cosh], sp.exp)
+        for mode, weight in match_coefficients(flow, [t], inside).items():
+            primitive = antiderivative(mode, t, arc.low, inside)
+            if primitive is None or primitive.has(sp.Piecewise):
+                return None
+            if arc.high is sp.oo:
+                limits = map(dies_out, match_coefficients(primitive, [t], inside))
+                if not all(limit is not None and decide(limit, domain) for limit in limits):
+                    return None
+            last = 0 if arc.high is sp.oo else primitive.xreplace({t: arc.high})
+            total += weight * (last - primitive.xreplace({t: arc.low}))
+    return total if arc.high is sp.oo else total + arc.at(discount * hamiltonian.model.terminal, arc.high)
 
 
-def _over_regions(cases: list[Solution], model: ControlModel) -> Solution:
+def _over_regions(cases: list[Solution], domain: Domain) -> Solution:
     """One solution, whose formulas are piecewise across the cases that the state decides between."""
-    main, others = cases[0], cases[1:]
-    regions = [case for case in others if sp.Tuple(*case.case).has(*model.states) and case.model == main.model]
-    rest = tuple(case for case in others if all(case is not region for region in regions))
-    if not regions or any(case.formulas.keys() != main.formulas.keys() for case in regions):
-        return replace(main, model=model, special_cases=tuple(others))
-    every = [main, *regions]
-    shared = [c for c in main.conditions if all(c in case.conditions for case in regions)]
-    own = [sp.And(*(c for c in case.conditions if c not in shared)) for case in every]
-    formulas = {
-        name: sp.Piecewise(*zip((case.formulas[name] for case in every), own, strict=True)) for name in main.formulas
+    main, states = cases[0], cases[0].model.states  # type: ignore[attr-defined]
+    by_state = [case for case in cases[1:] if sp.Tuple(*case.case).has(*states)]
+    if not by_state:
+        return replace(main, special_cases=tuple(cases[1:]))
+    every = [main, *by_state]
+    shared = [c for c in main.conditions if all(c in case.conditions for case in by_state)]
+    regions = [sp.And(*(c for c in case.conditions if c not in shared)) for case in every]
+    points = sample(domain.with_(*shared), sp.Or(*regions).free_symbols, _SAMPLES, wide=True)
+    gaps = [sp.Or(*regions)] * (not all(any(holds(region, point) for region in regions) for point in points))
+    edges = {
+        sp.expand(slack(c)): is_strict(c)
+        for case in every
+        for c in case.conditions
+        if is_inequality(c) and c not in shared
     }
+    seams = by_name(
+        gap for gap, strict in edges.items() if strict and edges.get(-gap) and not gap.could_extract_minus_sign()
+    )
+    gaps = gaps or essential([sp.Ne(seam, 0) for seam in seams], domain)
+    names = [name for name in main.formulas if all(name in case.formulas for case in every)]
     return replace(
         main,
-        model=model,
-        formulas=formulas,
-        conditions=tuple(essential(shared, model.domain)),
-        special_cases=rest,
+        formulas={n: sp.Piecewise(*zip((case.formulas[n] for case in every), regions, strict=True)) for n in names},
+        conditions=(*essential(shared, main.model.domain), *gaps),
+        special_cases=tuple(case for case in cases[1:] if all(case is not other for other in by_state)),
         proved=all(case.proved for case in every),
         notes=tuple(dict.fromkeys(note for case in every for note in case.notes)),
     )

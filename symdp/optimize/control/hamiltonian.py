@@ -12,12 +12,14 @@ import sympy as sp
 
 from symdp.algebra.reduction import reduce_problem
 from symdp.algebra.signs import decide, is_nonnegative
-from symdp.model.dates import dated, t
+from symdp.errors import NoClosedFormError
+from symdp.model.dates import by_name, dated, t
 from symdp.model.domain import Domain, is_inequality, slack
 from symdp.model.endpoints import endpoints
 from symdp.model.functions import differentiate
 from symdp.model.problems import ControlModel
 from symdp.model.reduced import Constraint
+from symdp.notation.writer import write
 from symdp.optimize.margins import slope
 
 
@@ -55,6 +57,14 @@ class Hamiltonian:
     @property
     def variables(self) -> tuple[sp.Symbol, ...]:
         return (*self.states, *self.controls, *self.costates.values())
+
+    def require_smooth(self) -> None:
+        kinks = self.function.atoms(sp.Abs, sp.Max, sp.Min, sp.Piecewise)
+        if moving := by_name(kink for kink in kinks if kink.has(*self.variables)):
+            raise NoClosedFormError(
+                f"the maximum principle needs derivatives, which {write(moving[0])} lacks at its kink. Write it with "
+                "further controls and inequalities: abs(u) is a + b, where u = a - b, a >= 0 and b >= 0."
+            )
 
     def fresh(self, name: str) -> sp.Symbol:
         """A symbol whose name nothing else in the problem has."""

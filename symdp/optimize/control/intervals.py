@@ -6,7 +6,7 @@ the question becomes one about the parameters.
 
 import sympy as sp
 
-from symdp.algebra.conditions import tidy_condition
+from symdp.algebra.conditions import needs, tidy_condition
 from symdp.algebra.signs import decide, is_nonnegative, sign
 from symdp.algebra.terms import factored, match_coefficients
 from symdp.algebra.tidy import size
@@ -81,7 +81,8 @@ def throughout(gap: sp.Expr, low: sp.Expr, high: sp.Expr, domain: Domain, strict
     if moving == 1:
         return [simplest(kind(core, 0, evaluate=False), domain)]
     for form in dict.fromkeys((core, gap)):
-        if (ends := _least_at(form, low, high, inside)) is not None:
+        is_smooth = not any(condition.has(t) for condition in needs([form], inside))
+        if is_smooth and (ends := _least_at(form, low, high, inside)) is not None:
             values = [_at(form, end, domain) for end in ends]
             if None not in values:
                 return [simplest(sp.Ge(value, 0, evaluate=False), domain) for value in values]

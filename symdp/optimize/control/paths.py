@@ -5,9 +5,11 @@ of the parameters are its special cases. An endless problem whose canonical equa
 have a feedback rule, and then the path follows from that.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import groupby
+from typing import Any
 
 import sympy as sp
 
@@ -25,13 +27,14 @@ from symdp.model.domain import Domain, slack
 from symdp.model.functions import differentiate
 from symdp.model.problems import ControlModel
 from symdp.model.solution import Solution
+from symdp.model.traversal import map_expressions
 from symdp.optimize.concavity import concave_if
 from symdp.optimize.control.arcs import Arc
-from symdp.optimize.control.hamiltonian import Hamiltonian
+from symdp.optimize.control.hamiltonian import Hamiltonian, plain_name
 from symdp.optimize.control.intervals import dies_out, during, is_certain, simplest, throughout
 from symdp.optimize.control.narration import narrate_plan, refusal
-from symdp.optimize.control.regimes import Chart, follow
-from symdp.optimize.control.search import Plan, Search, search_plans
+from symdp.optimize.control.regimes import Chart, follow, regimes_of
+from symdp.optimize.control.search import Plan, Search
 from symdp.optimize.control.transversality import holdings, is_asset
 from symdp.optimize.endless import solve_endless
 from symdp.optimize.margins import neat
@@ -44,24 +47,41 @@ _SECONDS_FOR_THE_VALUE = 2.0
 
 
 @lru_cache(maxsize=32)
-def optimal_path(model: ControlModel, with_cases: bool = True) -> Solution:
+def optimal_path(model: ControlModel) -> Solution:
     """The states, controls and current-value costates as functions of t."""
+    main = _generic_path(model)
+    return replace(main, special_cases=(*main.special_cases, *degenerate_cases(main, _generic_path)))
+
+
+def _generic_path(model: ControlModel) -> Solution:
     hamiltonian = Hamiltonian(model)
     if missing := [x for x in model.states if x not in hamiltonian.ends.initial]:
-        name = missing[0].name
-        value = name.replace("'", "1") + "0"
-        raise InputError(f'path() needs the initial state. Add it to the problem: given="{name}(0) = {value}".')
-    search = search_plans(hamiltonian)
-    if not search.plans:
-        return _from_feedback(search)
-    plans = sorted(search.plans, key=_precedence)
-    main = _solution(search, plans[0])
-    cases = []
-    for plan in plans[1:]:
-        if plan.theorem or not plans[0].theorem:
-            case = tuple(c for c in plan.conditions if not isinstance(c, sp.Ne) and c not in main.conditions)
-            cases += [replace(_solution(search, plan), case=case)] if case else []
-    return replace(main, special_cases=(*cases, *(_degenerate(main) if with_cases else ())))
+        raise InputError(
+            f'path() needs the initial state. Add it to the problem: given="{missing[0]}(0) = {plain_name(missing[0])}0".'
+        )
+    hamiltonian.require_smooth()
+    search = Search(hamiltonian, regimes_of(hamiltonian))
+    # Nonlinear canonical equations seldom have a general solution, and finding that out is slow.
+    nonlinear = not any(chart.is_linear for regime in search.regimes for chart in regime.charts)
+    found = _from_feedback(hamiltonian) if nonlinear else None
+    if found is not None and found.proved:
+        return found
+    if search.run().plans:
+        main, *cases = (path for _, path in paths_by_case(search))
+        return replace(main, special_cases=tuple(cases))
+    if (found := found if nonlinear else _from_feedback(hamiltonian)) is None:
+        raise refusal(search)
+    return found
+
+
+def paths_by_case(search: Search) -> list[tuple[Plan, Solution]]:
+    """The main plan with its path, and then those for other regions, each of which has its `case`."""
+    first, *others = sorted(search.plans, key=_precedence)
+    found = [(first, _solution(search, first))]
+    for plan in (plan for plan in others if plan.theorem or not first.theorem):
+        if case := tuple(c for c in plan.conditions if not isinstance(c, sp.Ne) and c not in first.conditions):
+            found.append((plan, replace(_solution(search, plan), case=case)))
+    return found
 
 
 def _precedence(plan: Plan) -> tuple[bool, int, int]:
@@ -84,7 +104,7 @@ def _solution(search: Search, plan: Plan) -> Solution:
     elif hamiltonian.ends.is_endless and not _ends_well(hamiltonian, extremal.arcs[-1], pieces[0], domain):
         notes.append(say("Not proved: that no other plan gains in the limit. Confirm the result with verify()."))
     flows = [arc.flow.solution for arc in extremal.arcs]
-    return Solution(
+    solution = Solution(
         model=hamiltonian.model,
         verb="path",
         formulas=formulas,
@@ -94,6 +114,8 @@ def _solution(search: Search, plan: Plan) -> Solution:
         parts=flows[0].parts if len(flows) == 1 else (),
         notes=(*notes, *_starting_date(hamiltonian)),
     )
+    integrals = extremal.arcs[0].flow.integrals
+    return map_expressions(solution, lambda e: e.xreplace(integrals), skip=("model",)) if integrals else solution
 
 
 def _starting_date(hamiltonian: Hamiltonian) -> list[Sentence]:
@@ -105,8 +127,18 @@ def _formulas(hamiltonian: Hamiltonian, paths: dict[sp.Symbol, sp.Expr], domain:
     """The states, the controls and defined variables, and the costates, each in its shortest form."""
 
     def shortest(path: sp.Expr) -> sp.Expr:
+        if path.has(sp.Integral):
+            return path
         tidied = tidy_path(path, domain)
-        forms = (path, tidied, presented(tidied), sp.powsimp(tidied), sp.powsimp(sp.expand_mul(tidied)))
+        forms: tuple[sp.Expr, ...] = (
+            path,
+            tidied,
+            presented(tidied),
+            sp.powsimp(tidied),
+            sp.powsimp(sp.expand_mul(tidied)),
+        )
+        if path.has(sp.sinh) and path.has(sp.cosh):
+            forms += (sp.powsimp(sp.expand(path.rewrite([sp.sinh, sp.cosh], sp.exp))),)
         return min(forms, key=size)
 
     drifts = {dated(x, 1) for x in hamiltonian.states}.difference(hamiltonian.model.choices)
@@ -165,29 +197,29 @@ def _strays_at_a_loss(hamiltonian: Hamiltonian, last: Arc, x: sp.Symbol, domain:
     return all(limit is not None and decide(limit, domain) for limit in limits)
 
 
-def _from_feedback(search: Search) -> Solution:
-    """The path along the HJB equation's rule, with V' as the costate."""
-    hamiltonian, ends = search.hamiltonian, search.hamiltonian.ends
+def _from_feedback(hamiltonian: Hamiltonian) -> Solution | None:
+    """The path along the HJB equation's rule, with V' as the costate, if both have a closed form."""
+    ends = hamiltonian.ends
     if not ends.is_endless or ends.final:
-        raise refusal(search)
+        return None
     try:
         rule = solve_endless(hamiltonian.model)
         if "V" not in rule.formulas or sp.Tuple(*rule.formulas.values()).has(sp.Piecewise):
-            raise refusal(search)
+            return None
         values = {u: rule.formulas[u.name] for u in hamiltonian.controls}
         for x, price in hamiltonian.costates.items():
             values[price] = neat(differentiate(rule.formulas["V"], x), hamiltonian.domain)
         laws = {x: rule.formulas.get(dated(x, 1).name, hamiltonian.motion[x]) for x in hamiltonian.states}
         flow = follow(hamiltonian, Chart(laws, values), [(ends.start, x - x0) for x, x0 in ends.initial.items()])
     except NoClosedFormError:
-        raise refusal(search) from None
+        return None
     start = ends.initial | {t: ends.start}
     wanted = [c.func(*(side.xreplace(start) for side in c.args), evaluate=False) for c in rule.conditions]
     conditions = essential(
         [simplest(c, hamiltonian.known) for c in (*wanted, *flow.solution.conditions)], hamiltonian.known
     )
     if sp.false in conditions:
-        raise refusal(search)
+        return None
     paths = _formulas(hamiltonian, flow.paths, during(ends.start, ends.end, hamiltonian.known.with_(*conditions)))
     log = Derivation((*rule.steps, *flow.solution.steps))
     log.add(
@@ -205,8 +237,8 @@ def _from_feedback(search: Search) -> Solution:
     )
 
 
-def _degenerate(solution: Solution) -> list[Solution]:
-    """The paths at the single values of a parameter that the formulas exclude."""
+def degenerate_cases(solution: Solution, solver: Callable[[Any], Solution]) -> list[Solution]:
+    """The solutions at the single values of a parameter that the formulas exclude."""
     cases, model = [], solution.model
     for gap in (slack(condition) for condition in solution.conditions if isinstance(condition, sp.Ne)):
         linear = [p for p in by_name(gap.free_symbols) if not differentiate(gap, p).free_symbols]
@@ -214,7 +246,7 @@ def _degenerate(solution: Solution) -> list[Solution]:
             for value in isolate(gap, parameter, model.domain) or ():
                 try:
                     special = substitute_model(model, {parameter: value})
-                    found = attempt(_SECONDS_FOR_A_CASE, lambda special=special: optimal_path(special, False))  # type: ignore[misc]
+                    found = attempt(_SECONDS_FOR_A_CASE, partial(solver, special))
                 except SymdpError:
                     continue  # The conditions already say that the formulas do not hold there.
                 cases += [replace(found, case=(sp.Eq(parameter, value),))] if found else []

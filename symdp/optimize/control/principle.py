@@ -4,6 +4,8 @@ Mangasarian's theorem needs the Hamiltonian to be concave in states and controls
 the maximised Hamiltonian be concave in the states.
 """
 
+from functools import partial
+
 import sympy as sp
 
 from symdp.algebra.conditions import essential
@@ -20,11 +22,15 @@ from symdp.optimize.control.transversality import transversality
 from symdp.optimize.envelope import in_words
 from symdp.optimize.margins import slope
 from symdp.optimize.maximization import active_sets, stationary_points
+from symdp.timing import attempt
+
+_SECONDS_FOR_A_THEOREM = 0.7
 
 
 def maximum_principle(model: ControlModel, present_value: bool) -> Solution:
     """The Hamiltonian, its derivative by each control, and the drift of each state and costate."""
     hamiltonian, log = Hamiltonian(model, present_value), Derivation()
+    hamiltonian.require_smooth()
     formulas = state_conditions(hamiltonian, log)
     words, lines = transversality(hamiltonian, {})
     log.add("Transversality", words, *lines)
@@ -101,7 +107,7 @@ def sufficiency(hamiltonian: Hamiltonian) -> tuple[Sentence, bool]:
     """Which theorem makes the conditions sufficient, and whether it needs nothing more."""
     provisos = []
     for theorem, test in (("Mangasarian", mangasarian), ("Arrow", _arrow)):
-        if (conditions := test(hamiltonian)) is not None:
+        if (conditions := attempt(_SECONDS_FOR_A_THEOREM, partial(test, hamiltonian))) is not None:
             verdict = theorem_applies(hamiltonian, theorem)
             if not (needed := _unsettled(hamiltonian, conditions)):
                 return verdict, True

@@ -6,8 +6,9 @@ limit the arc is singular: the switching function stays at zero, and that pins a
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 
 import sympy as sp
 
@@ -15,7 +16,7 @@ from symdp.algebra.signs import decide
 from symdp.algebra.solving import Assignment, solve_system
 from symdp.algebra.tidy import tidy
 from symdp.errors import NoClosedFormError
-from symdp.model.dates import At, Time, dated, t
+from symdp.model.dates import At, Time, by_name, dated, t
 from symdp.model.domain import Domain, implied_bounds
 from symdp.model.functions import differentiate
 from symdp.model.problems import SystemModel
@@ -52,6 +53,7 @@ class Flow:
     constants: tuple[sp.Symbol, ...]
     chart: Chart
     solution: Solution
+    integrals: Assignment = field(default_factory=dict)  # what some symbols in the paths stand for
 
 
 class Regime:
@@ -121,12 +123,25 @@ class Regime:
     @cached_property
     def general(self) -> Flow | None:
         """The general solution, if it has a closed form."""
-        for chart in self.charts:
+        for chart, solver in product(self.charts, (follow, _from_named_values)):
             try:
-                return follow(self.hamiltonian, chart)
+                flow = solver(self.hamiltonian, chart)
             except NoClosedFormError:
                 continue
+            if not sp.Tuple(*flow.paths.values()).has(sp.Integral):
+                return flow
         return None
+
+
+def _from_named_values(hamiltonian: Hamiltonian, chart: Chart) -> Flow:
+    """A general solution whose constants are the initial values, so that their signs are known and roots simplify."""
+    names = {x: sp.Symbol(f"C{number}") for number, x in enumerate(chart.laws, 1)}
+    bounds = tuple(b.xreplace(names) for b in implied_bounds(sp.Tuple(*chart.laws.values())) if b.lhs in names)
+    if not bounds:
+        raise NoClosedFormError("the signs of the initial values are not known")
+    flow = follow(hamiltonian, chart, [(hamiltonian.ends.start, x - name) for x, name in names.items()], bounds)
+    solution = replace(flow.solution, conditions=(*bounds, *flow.solution.conditions))
+    return replace(flow, constants=tuple(names.values()), solution=solution)
 
 
 def _only(solutions: list[Assignment] | None, unknowns: Sequence[sp.Symbol]) -> Assignment | None:
@@ -146,7 +161,12 @@ def regimes_of(hamiltonian: Hamiltonian) -> list[Regime]:
     return found
 
 
-def follow(hamiltonian: Hamiltonian, chart: Chart, given: Sequence[tuple[sp.Expr, sp.Expr]] = ()) -> Flow:
+def follow(
+    hamiltonian: Hamiltonian,
+    chart: Chart,
+    given: Sequence[tuple[sp.Expr, sp.Expr]] = (),
+    facts: Sequence[sp.Basic] = (),
+) -> Flow:
     """Solve a chart's equations. `given` pairs a date with an expression in the variables that is zero then."""
     model, variables = hamiltonian.model, hamiltonian.variables
     if not chart.laws:
@@ -157,7 +177,7 @@ def follow(hamiltonian: Hamiltonian, chart: Chart, given: Sequence[tuple[sp.Expr
         dated_gap = gap.xreplace(chart.values).xreplace({x: At(name, date) for x, name in names.items()} | {t: date})
         rest, moving = dated_gap.as_independent(At, as_Add=True)
         conditions.append(sp.Eq(moving, -rest, evaluate=False))
-    domain = hamiltonian.domain.without(x for x in variables if x not in names)
+    domain = hamiltonian.domain.without(x for x in variables if x not in names).with_(*facts)
     domain = domain.with_(*(b for b in implied_bounds(sp.Tuple(*chart.laws.values())) if b.has(*names)))
     system = SystemModel(
         time=Time.CONTINUOUS,
@@ -168,11 +188,15 @@ def follow(hamiltonian: Hamiltonian, chart: Chart, given: Sequence[tuple[sp.Expr
         domain=Domain(map_expressions(domain.relations, lambda side: side.xreplace(names)), domain.shapes),
         decimals=model.decimals,
     )
-    solution = solve_equations(system)
+    solution = solve_equations(system, with_cases=False)
     paths = {x: solution.formulas[name.name] for x, name in names.items()}
     constants = sp.Tuple(*paths.values()).free_symbols - {t, *system.parameters}
+    # Algebra treats the present value of an abstract income as one more parameter.
+    integrals = by_name(x for x in sp.Tuple(*paths.values()).atoms(sp.Integral) if not x.has(t, *constants))
+    marks = {integral: sp.Dummy("integral") for integral in integrals}
+    paths = {x: path.xreplace(marks) for x, path in paths.items()}
     inside = hamiltonian.known.with_(t >= hamiltonian.ends.start)
     paths |= {
         x: value.xreplace(paths) if value.has(*paths) else tidy(value, inside) for x, value in chart.values.items()
     }
-    return Flow(paths, tuple(sorted(constants, key=str)), chart, solution)
+    return Flow(paths, tuple(sorted(constants, key=str)), chart, solution, {mark: x for x, mark in marks.items()})

@@ -10,21 +10,24 @@ import sympy as sp
 
 from symdp.algebra.conditions import essential
 from symdp.model.dates import t
-from symdp.model.domain import Domain, is_inequality, is_strict, slack
+from symdp.model.domain import Domain, is_strict, slack
 from symdp.model.evaluation import holds
 from symdp.model.sampling import sample
 from symdp.optimize.concavity import Conditions, concave_if, is_affine
-from symdp.optimize.control.arcs import Arc, Extremal, UnsolvedError, extremals
+from symdp.optimize.control.admissibility import admissible
+from symdp.optimize.control.arcs import Arc, Extremal, UnsolvedError, candidates
 from symdp.optimize.control.hamiltonian import Hamiltonian
 from symdp.optimize.control.intervals import is_certain, throughout
 from symdp.optimize.control.jacobi import without_conjugate_point
 from symdp.optimize.control.principle import concave_setting, jointly, mangasarian
-from symdp.optimize.control.regimes import Regime, regimes_of
+from symdp.optimize.control.regimes import Regime
 from symdp.optimize.control.transversality import Ending, endings
+from symdp.timing import attempt
 
 _MOST_ARCS = 4
-_SECONDS = 4.0  # of processor time, for a first plan
-_SECONDS_FOR_CASES = 1.5  # after which no further regions of the parameters are explored
+_SECONDS = 8.0  # of processor time, for a first plan
+_SECONDS_WITH_SWITCHES = 4.0
+_SECONDS_FOR_CASES = 2.0  # for further regions of the parameters, among plans with several switches
 _SAMPLES = 40
 
 
@@ -50,29 +53,36 @@ class Search:
     plans: list[Plan] = field(default_factory=list)
     unsolved: list[tuple[tuple[Regime, ...], UnsolvedError]] = field(default_factory=list)
 
+    def run(self) -> "Search":
+        """The search stops once optimal plans cover the parameters, as far as a sample of them can tell."""
+        began = time.process_time()
+        uncovered = sample(self.hamiltonian.known, self.hamiltonian.model.parameters, _SAMPLES, wide=True)
+        for regimes, ending in _itineraries(self):
+            allowed = _SECONDS_WITH_SWITCHES if regimes[1:] or self.plans else _SECONDS
+            allowed = _SECONDS_FOR_CASES if self.plans and regimes[2:] else allowed
+            if (left := began + allowed - time.process_time()) <= 0:
+                break
+            for plan in self._plans(regimes, ending, left):
+                region = [c for c in plan.extremal.conditions if not isinstance(c, sp.Ne) and not c.has(t)]
+                outside = [point for point in uncovered if not all(holds(c, point) for c in region)]
+                if not self.plans or len(outside) < len(uncovered) or region:
+                    self.plans.append(plan)
+                if plan.theorem or len(self.regimes) == 1:
+                    uncovered = outside
+            if self.plans and not uncovered:
+                break
+        return self
 
-def search_plans(hamiltonian: Hamiltonian) -> Search:
-    """The search stops once optimal plans cover the parameters, as far as a sample of them can tell."""
-    search, began = Search(hamiltonian, regimes_of(hamiltonian)), time.process_time()
-    uncovered = sample(hamiltonian.known, hamiltonian.model.parameters, _SAMPLES, wide=True)
-    for regimes, ending in _itineraries(search):
-        if time.process_time() - began > (_SECONDS_FOR_CASES if search.plans else _SECONDS):
-            break
+    def _plans(self, regimes: tuple[Regime, ...], ending: Ending | None, seconds: float) -> list[Plan]:
+        checked = (admissible(candidate, self.regimes) for candidate in candidates(regimes, ending))
         try:
-            found = [_judged(extremal) for extremal in extremals(regimes, ending, search.regimes)]
+            found = attempt(seconds, lambda: list(map(_judged, filter(None, checked))))
+            if found is None:
+                raise UnsolvedError
         except UnsolvedError as obstacle:
-            search.unsolved.append((regimes, obstacle))
-            continue
-        for plan in found:
-            region = [c for c in plan.extremal.conditions if not isinstance(c, sp.Ne) and not c.has(t)]
-            left = [point for point in uncovered if not all(holds(c, point) for c in region)]
-            if not search.plans or len(left) < len(uncovered) or any(map(is_inequality, region)):
-                search.plans.append(plan)
-            if plan.theorem or len(search.regimes) == 1:
-                uncovered = left
-        if search.plans and not uncovered:
-            break
-    return search
+            self.unsolved.append((regimes, obstacle))
+            return []
+        return found
 
 
 def _itineraries(search: Search) -> Iterator[tuple[tuple[Regime, ...], Ending | None]]:
