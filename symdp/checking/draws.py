@@ -37,8 +37,11 @@ def parameter_draws(solution: Solution, values: Mapping[sp.Symbol, sp.Expr], see
             return
 
 
-def with_concrete_functions(solution: Solution, variant: int = 0) -> Solution | None:
-    """The solution with each abstract function replaced by one of the assumed shape; None if no stock one has it."""
+def with_concrete_functions(solution: Solution, variant: int = 0, among: int = 3) -> Solution | None:
+    """The solution with each abstract function replaced by one of the assumed shape; None if no stock one has it.
+
+    `variant` picks from the first `among` that fit.
+    """
     calls = {call for part in expressions_in(solution) for call in part.atoms(AppliedUndef)}
     bodies = {}
     for place, name in enumerate(solution.model.functions):
@@ -57,7 +60,7 @@ def with_concrete_functions(solution: Solution, variant: int = 0) -> Solution | 
             ]
             if not fitting:
                 return None
-            bodies[name] = sp.Lambda(arguments, fitting[(variant + place) % min(len(fitting), 3)])
+            bodies[name] = sp.Lambda(arguments, fitting[(variant + place) % min(len(fitting), among)])
 
     def concrete(call: AppliedUndef) -> sp.Expr:
         name, positions = split_derivative(call.func.__name__)

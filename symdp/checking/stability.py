@@ -31,12 +31,16 @@ def verify_stability(analysis: Analysis, values: Mapping[sp.Symbol, sp.Expr], se
     substitute_model(analysis.model, values)  # It refuses values that break an assumption.
     if not all(value.is_number for value in values.values()):
         raise InputError("verify() takes numbers for the parameters")
-    claim = with_concrete_functions(_as_solution(analysis), seed)
-    if claim is None:
-        return Evidence("none", obstacle="no concrete function of the assumed shape was found to test with")
-    found = (list(_at_draw(analysis, claim, draw)) for draw in islice(parameter_draws(claim, values, seed), _TRIES))
-    comparisons = tuple(comparison for group in islice(filter(None, found), _DRAWS) for comparison in group)
-    return Evidence(_METHOD, comparisons, "" if comparisons else "no steady state was found to linearise at")
+    # The usual stock functions are positive, so an equation such as f(q) = 0 needs a less usual one.
+    variants = [(seed, 3), (3, 8), (4, 8)] if analysis.model.functions else [(seed, 3)]
+    for variant in variants:
+        if (claim := with_concrete_functions(_as_solution(analysis), *variant)) is None:
+            return Evidence("none", obstacle="no concrete function of the assumed shape was found to test with")
+        draws = islice(parameter_draws(claim, values, seed), _TRIES // len(variants))
+        found = (list(_at_draw(analysis, claim, draw)) for draw in draws)
+        if comparisons := tuple(comparison for group in islice(filter(None, found), _DRAWS) for comparison in group):
+            return Evidence(_METHOD, comparisons)
+    return Evidence(_METHOD, obstacle="no steady state was found to linearise at")
 
 
 def _as_solution(analysis: Analysis) -> Solution:

@@ -14,6 +14,7 @@ import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symdp.checking.doubt import weighed
 from symdp.checking.draws import Draw, parameter_draws
 from symdp.model.comparison import Comparison, Evidence
 from symdp.model.dates import At, shift, split_date, t
@@ -81,7 +82,7 @@ def compare(solution: Solution, draws: Iterable[Draw], wanted: int = _DRAWS) -> 
         return Evidence("none", obstacle="at no draw were the formulas real and the equations solved accurately")
     method = " or ".join(dict.fromkeys(trial.method for trial in done))
     done += [compare(special, parameter_draws(special, {}), 1) for special in solution.special_cases]
-    return Evidence(method, tuple(comparison for trial in done for comparison in trial.comparisons))
+    return weighed(method, (comparison for trial in done for comparison in trial.comparisons), "")
 
 
 def _obstacle(solution: Solution, model: SystemModel) -> str:

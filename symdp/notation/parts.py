@@ -25,6 +25,7 @@ from symdp.notation.statements import relate, show
 from symdp.notation.vocabulary import CONSTANTS, FUNCTIONS, Stage, Vocabulary
 
 _NO_BUBBLE = re.compile(r"\bno[ _-]?bubbles?\b", re.IGNORECASE)
+_BOUNDED = re.compile(r"(\\?\b\w+)(?:[(\[](?:t|oo|inf|∞)[)\]])? (?:is |stays )?(?:bounded|finite)\b")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,6 +102,9 @@ def read_parts(sources: Sources) -> Parts:
     )
     parts = replace(_read(reader, sources), variables=variables, functions=tuple(functions))
     parts = _with_given(parts, reader, sources.given)
+    endless = [relation for relation in parts.given if any(at.args[1] is sp.oo for at in relation.atoms(At))]
+    if endless and sources.time is Time.DISCRETE and not sources.system:
+        raise InputError(f"{show(endless[0])} belongs to a difference equation; an optimum implies its own limit")
     for name in sources.constants:
         if moving := parts.variables_in(parts.formulas[name]):
             raise InputError(f"{name} must be a constant, but {parts.formulas[name]} depends on {moving[0]}")
@@ -188,7 +192,8 @@ def _with_given(parts: Parts, reader: Reader, source: object) -> Parts:
     else:
         listed = list(items(source))
         no_bubble = any(isinstance(item, str) and _NO_BUBBLE.search(item) for item in listed)
-        given = reader.relations([_NO_BUBBLE.sub("", x) if isinstance(x, str) else x for x in listed], "given")
+        plain = [_BOUNDED.sub(r"abs(\1(oo)) < oo", _NO_BUBBLE.sub("", x)) if isinstance(x, str) else x for x in listed]
+        given = reader.relations(plain, "given")
     for relation in given:
         undated = parts.variables_in(
             tuple(side.xreplace(dict.fromkeys(side.atoms(At), sp.Dummy())) for side in relation.args)

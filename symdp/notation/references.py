@@ -86,7 +86,7 @@ class References(Cursor, ABC):
         if vocabulary.stage is not Stage.DRAFT and not vocabulary.is_variable(name.text):
             raise self.error(f'"{name.text}" has a date but is no variable', name, self._variables_are())
         if not date.has(t):
-            if vocabulary.time is Time.DISCRETE and (order or date.is_integer is False):
+            if vocabulary.time is Time.DISCRETE and (order or (date.is_integer is False and date is not sp.oo)):
                 raise self.error("a date that cannot be read", name, "Write a fixed date as in k[0] or k[T].")
             return At(dated(symbol, order), date)
         if not offset.is_Integer or abs(offset) + order > _FARTHEST_DATE:

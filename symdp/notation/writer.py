@@ -142,8 +142,8 @@ class Writer:
         number = abs(product.number)
         is_ratio = number.is_Rational and as_decimal(number, self.style.decimals) is None
         top, bottom = number.as_numer_denom() if is_ratio else (number, sp.S.One)
-        above = product.above if top == 1 and product.above else (top, *product.above)
-        below = product.below if bottom == 1 else (bottom, *product.below)
+        above = _under_one_root(product.above if top == 1 and product.above else (top, *product.above))
+        below = _under_one_root(product.below if bottom == 1 else (bottom, *product.below))
         scalar = self.fraction(above, below) if below else self.factors(above)
         if not product.matrices:
             return scalar
@@ -341,6 +341,15 @@ class Writer:
 
     def matrix(self, rows: list[list[str]]) -> str:
         return "[" + ", ".join("[" + ", ".join(row) + "]" for row in rows) + "]"
+
+
+def _under_one_root(factors: Sequence[sp.Expr]) -> Sequence[sp.Expr]:
+    """SymPy splits sqrt(2 a b) into sqrt(2) sqrt(a b), and this joins the two again."""
+    roots = sorted((x for x in factors if x.is_Pow and x.exp is sp.S.Half), key=lambda root: not root.base.is_Integer)
+    if len(roots) < 2 or not roots[0].base.is_Integer or roots[1].base.is_Integer:
+        return factors
+    radicand = sp.Mul(roots[0].base, *sp.Mul.make_args(roots[1].base), evaluate=False)
+    return [sp.Pow(radicand, sp.S.Half, evaluate=False) if x == roots[1] else x for x in factors if x != roots[0]]
 
 
 def _is_plain(decimal: Decimal) -> bool:

@@ -76,9 +76,9 @@ class StackedSystem:
 
     def _newton(self, values: Any) -> tuple[Any, LeastSquares] | None:
         """The solution, and the equations linearised there. A step is halved until the next would be shorter."""
-        system = self._linearized(values)
-        for _ in range(_STEPS if system else 0):
-            assert system is not None
+        if (system := self._linearized(values)) is None:
+            return None
+        for _ in range(_STEPS):
             sizes = self._window.sizes(values)
             solver = LeastSquares(system[1], sizes.ravel())
             step, noise = solver.solve(-system[0]).reshape(values.shape), solver.noise

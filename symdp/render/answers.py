@@ -11,6 +11,7 @@ from symdp.model.solution import Solution
 from symdp.notation.chains import as_chains
 from symdp.render.digits import with_digits
 from symdp.render.page import Block, Display, Heading, Page, display, listed, page_about
+from symdp.render.shocks import as_lectured
 from symdp.render.shortening import put_name
 from symdp.render.statement import derived_statement, has_lags, steady, value_function
 
@@ -31,6 +32,7 @@ _TITLES = {
 
 
 def solution_page(solution: Solution, steps: bool = False) -> Page:
+    solution = as_lectured(solution)
     title = _TITLES.get(solution.verb, "Result")
     blocks = [*_answer(solution), *_special_cases(solution), _standing(solution)]
     if steps:

@@ -89,7 +89,7 @@ def _is_allowed(function: sp.Expr, may_last: bool, work: Working) -> bool:
             return bool(power < 0 or (may_last and power == 0))
     raise NoClosedFormError(
         f"whether {write(function.xreplace(work.meanings))} dies out is not known. Add the bounds that settle it to "
-        "assume, or put in numbers with subs()."
+        'assume, put in numbers with subs(), or give "no bubble" to solve the explosive roots forward.'
     )
 
 

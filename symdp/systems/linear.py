@@ -37,7 +37,8 @@ def solve_linear(system: LinearSystem, conditions: Sequence[sp.Expr], no_bubble:
     constants = [work.constant() for _ in basis]
     if basis and (conditions or forward):
         shown = homogeneous_basis(system, roots, origin, False, work) if _has_traces(roots, traces) else basis
-        _record_general(system, particular, list(zip(constants, (motion for _, motion in shown), strict=True)), work)
+        modes = list(zip(constants, (motion for _, motion in shown), strict=True))
+        _record_general(system, particular, modes, conditions, work)
     if forward:
         _record_forward([c for c, (root, _) in zip(constants, basis, strict=True) if root in forward], forward, work)
     kept = [(c, motion) for c, (root, motion) in zip(constants, basis, strict=True) if root not in forward]
@@ -143,7 +144,11 @@ def _record_roots(roots: Sequence[Root], unknown: sp.Symbol, work: Working) -> N
 
 
 def _record_general(
-    system: LinearSystem, particular: Motion, basis: Sequence[tuple[sp.Symbol, Motion]], work: Working
+    system: LinearSystem,
+    particular: Motion,
+    basis: Sequence[tuple[sp.Symbol, Motion]],
+    conditions: Sequence[sp.Expr],
+    work: Working,
 ) -> None:
     paths = {
         variable: real_form(total(particular[place]), work) + sp.Add(*(c * total(motion[place]) for c, motion in basis))
@@ -153,6 +158,13 @@ def _record_general(
         "Add the homogeneous solutions to the particular one." if any(particular) else "Combine the roots' solutions."
     )
     work.log.add("General solution", words, *path_lines(paths))
+    own = [
+        condition for condition in conditions if all(split_date(at.args[0])[0] in paths for at in condition.atoms(At))
+    ]
+    if own and not sp.Tuple(*paths.values()).has(sp.CRootOf):
+        sides = (work.along(c, paths).as_independent(*(constant for constant, _ in basis), as_Add=True) for c in own)
+        lines = (equal(unknown, -known) for known, unknown in sides if unknown != 0)
+        work.log.add("Given conditions", "Put the general solution into each condition.", *lines)
 
 
 def _record_forward(constants: Sequence[sp.Symbol], forward: Sequence[Root], work: Working) -> None:
@@ -165,8 +177,6 @@ def _record_forward(constants: Sequence[sp.Symbol], forward: Sequence[Root], wor
 def _record_result(paths: Paths, fitted: bool, work: Working) -> None:
     lines: list[Chain] = [equal(At(variable, t), real_form(path, work)) for variable, path in paths.items()]
     if fitted:
-        work.log.add(
-            "Constants", "The given conditions are linear in the constants. Solve them, and substitute.", *lines
-        )
+        work.log.add("Constants", "Solve these linear equations for the constants, and substitute.", *lines)
     elif not work.model.no_bubble:
         work.log.add("General solution", "Each root brings one free constant.", *lines)

@@ -16,6 +16,7 @@ import sympy as sp
 from symdp.algebra.conditions import essential, needs
 from symdp.algebra.signs import decide, probes
 from symdp.algebra.solving import isolate
+from symdp.algebra.tidy import tidy
 from symdp.errors import IllPosedError, NoClosedFormError
 from symdp.model.dates import dated, t
 from symdp.model.derivation import Derivation, Math, equal, say
@@ -26,7 +27,7 @@ from symdp.model.problems import OptimizationModel
 from symdp.model.solution import Solution
 from symdp.model.traversal import map_expressions
 from symdp.notation.text import listing
-from symdp.systems.certainty import dated_variables, foreseen
+from symdp.systems.certainty import dated_variables, foreseen, fresh_symbol
 from symdp.systems.clock import clock_of
 from symdp.systems.determinacy import convergence, count_error, rank_error, slowest_counts, two_sided
 from symdp.systems.first_order import (
@@ -41,7 +42,7 @@ from symdp.systems.first_order import (
     substituted,
 )
 from symdp.systems.forecasts import Basis, Forecaster
-from symdp.systems.root_steps import record_motion, record_split
+from symdp.systems.root_steps import in_decimals, record_motion, record_split
 from symdp.systems.spectrum import Factor, characteristic_factors
 from symdp.systems.states import Layout
 from symdp.systems.subspaces import Split, abbreviated, counts_with_total, split_by_counts, stable_subspace
@@ -180,6 +181,7 @@ def _solve(system: _System, factors: list[Factor], split: Split, by_transversali
     if lines := list(_forecasts(system)):
         words = "These exogenous terms move among themselves, so undetermined coefficients on them solve the explosive"
         log.add("Forcing", words + " roots forward.", *lines)
+        _record_coefficients(log, system, saddle, rule, split, domain)
     return Solution(
         model=layout.model,
         verb="rule",
@@ -202,17 +204,65 @@ def _forecasts(system: _System) -> Iterator[Math]:
                 yield equal(system.forecaster.written_ahead(shown[symbol]), as_sum(form).xreplace(shown))
 
 
-def _with_forcing(
-    system: _System, saddle: dict[sp.Symbol, Form], split: Split, domain: Domain, by_transversality: bool
-) -> tuple[dict[sp.Symbol, Form], list[sp.Basic]]:
-    """The jump variables in the states and the basis, and the conditions for the forward sums to converge."""
-    # The gap u - F k moves by the explosive roots alone.
+def _record_coefficients(
+    log: Derivation,
+    system: _System,
+    saddle: dict[sp.Symbol, Form],
+    rule: dict[sp.Symbol, Form],
+    split: Split,
+    domain: Domain,
+) -> None:
+    """The trial rule, the equations that its coefficients must meet, and their values."""
+    felt = [phi for phi in system.basis.functions if any(phi in form for form in rule.values())]
+    if not felt:
+        return
+    model, shown = system.layout.model, {phi: function for phi, (_, function) in system.basis.functions.items()}
+    pairs = enumerate(product(system.jumps, felt), 1)
+    unknown = {pair: fresh_symbol(model, f"theta{n}", f"psi{n}") for n, pair in pairs}
+
+    def written(form: Form) -> sp.Expr:
+        neat = {s: c if split.rounded else tidy(c, domain) for s, c in form.items() if c != 0}
+        return in_decimals(as_sum(neat), split.rounded).xreplace(shown)
+
+    trials = (equal(u, written(saddle[u] | {phi: unknown[u, phi] for phi in felt})) for u in system.jumps)
+    log.add("Undetermined coefficients", "Try a rule that is linear in these terms.", *trials)
+    rows = _matching(system, _drift(system, saddle, split, domain), unknown)
+    sides = (({s: c for s, c in row.items() if s not in felt}, -sum(row.get(phi, 0) for phi in felt)) for row in rows)
+    lines = (equal(written(left), written({sp.S.One: right})) for left, right in sides)
+    log.add("Matching", "Put it into the equations, and match the coefficient of each term.", *lines)
+    values = (equal(name, written({sp.S.One: rule[u][phi]})) for (u, phi), name in unknown.items())
+    log.add("Coefficients of the rule", "These linear equations give", *values)
+
+
+def _drift(system: _System, saddle: dict[sp.Symbol, Form], split: Split, domain: Domain) -> dict[sp.Symbol, Form]:
+    """The motion of each gap u - F k, which is by the explosive roots alone."""
     drift = {
         u: substituted({u: sp.S.One} | {k: -c for k, c in saddle[u].items()}, _successors(system), domain)
         for u in system.jumps
     }
     if len(system.jumps) == 1:
         drift[system.jumps[0]][system.jumps[0]] = -split.dropped[0].coefficients[1]
+    return drift
+
+
+def _matching(
+    system: _System, drift: dict[sp.Symbol, Form], unknown: dict[tuple[sp.Symbol, sp.Symbol], sp.Symbol]
+) -> list[Form]:
+    """Sylvester's equation, entry by entry. `unknown` names the response of each jump variable to each function."""
+    rows = []
+    for u, phi in unknown:
+        row = {name: system.basis.motion[other].get(phi, sp.S.Zero) for (v, other), name in unknown.items() if v == u}
+        for v in system.jumps:
+            row[unknown[v, phi]] = row.get(unknown[v, phi], 0) - drift[u].get(v, 0)
+        rows.append(row | {phi: -drift[u].get(phi, sp.S.Zero)})
+    return rows
+
+
+def _with_forcing(
+    system: _System, saddle: dict[sp.Symbol, Form], split: Split, domain: Domain, by_transversality: bool
+) -> tuple[dict[sp.Symbol, Form], list[sp.Basic]]:
+    """The jump variables in the states and the basis, and the conditions for the forward sums to converge."""
+    drift = _drift(system, saddle, split, domain)
     felt = system.basis.reached(s for form in drift.values() for s in form if s in system.basis.functions)
     growth = characteristic_factors(system.basis.matrix(felt), clock_of(system.layout.model.time), domain)
     explosive = [split.written_out(factor) for factor in split.dropped]
@@ -225,13 +275,7 @@ def _with_forcing(
             "so the forward sum diverges. Lower their growth, or discount more."
         )
     unknown = {pair: sp.Dummy() for pair in product(system.jumps, felt)}
-    rows = []
-    for u, phi in unknown:
-        row = {unknown[u, other]: system.basis.motion[other].get(phi, sp.S.Zero) for other in felt}
-        for v in system.jumps:
-            row[unknown[v, phi]] = row.get(unknown[v, phi], 0) - drift[u].get(v, 0)
-        rows.append(row | {phi: -drift[u].get(phi, sp.S.Zero)})
-    solved, _ = eliminate(rows, list(unknown.values()), domain)
+    solved, _ = eliminate(_matching(system, drift, unknown), list(unknown.values()), domain)
     if len(solved) < len(unknown):
         raise NoClosedFormError("an exogenous term grows exactly as fast as an explosive root")
     responses = {u: {phi: sp.Add(*solved[unknown[u, phi]].values()) for phi in felt} for u in system.jumps}

@@ -37,7 +37,7 @@ def presented(path: sp.Expr) -> sp.Expr:
     if not all(isinstance(part, sp.Expr) for part in path.args):
         return path
     if path.is_Mul:
-        return _joined(map(presented, path.args))
+        return sp.Add(*map(_unshifted, sp.Add.make_args(_joined(map(presented, path.args)))))
     if not path.is_Add:
         return path.func(*map(presented, path.args))
     by_growth = defaultdict(list)
@@ -57,7 +57,17 @@ def presented(path: sp.Expr) -> sp.Expr:
 
 def _term(term: sp.Expr) -> sp.Expr:
     """One term, whose inner sums have been gathered already or belong to functions."""
-    return _joined(f if f.is_Add else presented(f) for f in sp.Mul.make_args(term))
+    return _unshifted(_joined(f if f.is_Add else presented(f) for f in sp.Mul.make_args(term)))
+
+
+def _unshifted(term: sp.Expr) -> sp.Expr:
+    """72 * 2^(-t - 3) as 9 * 2^(-t), wherever that shortens the number."""
+    number, rest = term.as_coeff_Mul()
+    for mode in (f for f in sp.Mul.make_args(rest) if f.is_Pow and f.base.is_Rational and f.exp.has(t)):
+        shift, moving = mode.exp.as_coeff_Add()
+        if shift.is_Integer and 0 < abs(shift) < 10 and len(str(moved := number * mode.base**shift)) < len(str(number)):
+            return sp.Mul(moved, mode.base**moving, *(f for f in sp.Mul.make_args(rest) if f != mode))
+    return term
 
 
 def growth_of(term: sp.Expr) -> sp.Expr:

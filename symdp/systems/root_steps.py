@@ -53,7 +53,8 @@ def record_roots(log: Derivation, factors: Sequence[Factor], counts: Sequence[in
         words = f"{subject} {factor.clock.stable_region}{', since' if factor.census else ' if'}"
         if factor.degree == 1:
             words = f"The root {{}} is {'stable' if count else 'explosive'}{', since' if factor.census else ' if'}"
-        shown = polynomial_of([factor], model) if factor.degree > 1 else tidy(-factor.coefficients[1], factor.domain)
+        root = tidy(-factor.coefficients[1], factor.domain)
+        shown = equal(polynomial_of([factor], model), 0) if factor.degree > 1 else root
         test = "Jury test" if factor.clock.discrete else "Routh-Hurwitz test"
         log.add(test if factor.degree > 1 else "Size of a root", say(words, shown), *lines)
 

@@ -70,3 +70,8 @@ def test_wrong_roots_are_rejected():
     assert verify_stability(analysis, {}, 0).status == "confirmed"
     wrong = replace(analysis.factors[0], coefficients=(sp.S.One, -sp.Rational(501, 1000)))
     assert verify_stability(replace(analysis, factors=(wrong,)), {}, 0).status == "refuted"
+
+
+def test_an_abstract_function_that_must_vanish_gets_a_concrete_one_with_a_zero():
+    tobin = DifferentialEquation("K' = f(q), q' = r q - g(K)", functions="f, g", assume="r > 0, f' > 0, g' < 0")
+    assert tobin.stability().verify().status == "confirmed"
