@@ -9,7 +9,7 @@ import sympy as sp
 from symdp.algebra.conditions import essential, needs
 from symdp.algebra.expectation import moment_conditions
 from symdp.algebra.reduction import reduce_problem
-from symdp.algebra.signs import decide
+from symdp.algebra.signs import decide, splitter
 from symdp.errors import InputError, NoClosedFormError
 from symdp.model.dates import At, by_name, t
 from symdp.model.derivation import Sentence, Step, equal, say
@@ -35,6 +35,11 @@ def solve_finite(
 ) -> Solution:
     """The value and the decision at a date. `forms` are the user's guesses, whose coefficients are then found."""
     assert model.periods is not None
+    whole = date.free_symbols <= model.periods.free_symbols and splitter(model.domain).is_integer(date)
+    if not (whole or date == t):
+        raise InputError(
+            f'a date is a whole number, one counted from the end such as "T - 1", or "t"; not {write(date)}'
+        )
     if decide(sp.And(at_least_zero(date), at_least_zero(model.periods - 1 - date)), model.domain) is False:
         raise InputError(f"the decisions are at the dates 0 to {write(model.periods - 1)}, not at {write(date)}")
     solution = _at_date(model, date)
@@ -52,8 +57,8 @@ def iterate(model: BellmanModel, count: sp.Expr, start: sp.Expr) -> Solution:
         raise InputError(f"n must be a whole number of at least 1, or a name, not {write(count)}")
     if stray := by_name(x for x in start.free_symbols if model.is_variable(x) and x not in model.states):
         raise InputError(f"start must be a function of the states, but holds {write(stray[0])}")
-    if taken := by_name(x for x in count.free_symbols if model.is_variable(x) or x == t):
-        raise InputError(f"{write(taken[0])} is a variable of this problem. Give the number of steps another name.")
+    if taken := by_name(x for x in count.free_symbols if x in (t, *model.variables, *model.parameters)):
+        raise InputError(f"{write(taken[0])} already has a meaning here. Give the number of steps another name.")
     domain = model.domain.with_integers(*count.free_symbols).with_(count >= 1)
     finite = replace(model, periods=count, terminal=start, given=(), domain=domain)
     try:

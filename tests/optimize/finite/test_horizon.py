@@ -96,6 +96,8 @@ def test_every_stage_is_available():
     assert list(solution.simulate(start={"k": 7})["c"]) == approx([4, 4, 4])
     with pytest.raises(sd.InputError, match="dates 0 to 2"):
         solution.stage(3)
+    with pytest.raises(sd.InputError, match="whole number"):
+        solution.stage(1.5)
 
 
 def test_the_limit_is_the_endless_solution():

@@ -69,6 +69,7 @@ def test_howard_steps_on_a_regulator_lower_the_cost():
         (lambda: problem("growth").evaluate("c = A k^alpha/2, k' = k"), sd.InputError, "contradicts"),
         (lambda: problem("growth").evaluate("c = k'"), sd.InputError, "function of the states"),
         (lambda: regulator(discount=0.5).evaluate("u = x"), sd.IllPosedError, "no finite sum"),
+        (lambda: problem("growth").iterate("alpha"), sd.InputError, "another name"),
         (lambda: problem("growth").iterate(0), sd.InputError, "at least 1"),
         (lambda: problem("growth").iterate(1, start="c"), sd.InputError, "function of the states"),
         (lambda: problem("growth", periods=2).improve("c = A k^alpha/2"), sd.InputError, "no last period"),
