@@ -1,13 +1,13 @@
 """Compare the formulas for a Bellman problem with a numerical solution that never sees them.
 
-A difference refutes a formula if it exceeds a multiple of the numerical method's measured error. Agreement confirms it
-only where that tolerance is small enough to have shown a mistake. A draw at which neither happens is passed over.
+The tolerance is a multiple of the numerical method's measured error. Agreement confirms a formula only where that is
+small enough to have shown a mistake, and only a difference many times as large refutes it. A narrower miss is tried
+again by a finer method, and if it stays, the draws that agree must outnumber those in doubt.
 """
 
-import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import islice, tee
+from itertools import chain, pairwise, product, tee
 from typing import Any
 
 import numpy as np
@@ -16,26 +16,29 @@ import sympy as sp
 from symdp.algebra.reduction import reduce_problem
 from symdp.checking.agreement import SHARP, USABLE, is_tied, judge
 from symdp.checking.claims import Claim, State
+from symdp.checking.difficulty import easiest_first
+from symdp.checking.doubt import too_close
 from symdp.checking.draws import Draw
 from symdp.checking.residuals import Residual, bellman_residual
 from symdp.errors import NoClosedFormError
 from symdp.model.comparison import Comparison, Evidence
 from symdp.model.dates import by_name, t
-from symdp.model.evaluation import evaluate
 from symdp.model.functions import Expectation
 from symdp.model.problems import BellmanModel
 from symdp.model.reduced import ReducedProblem
 from symdp.model.shocks import Moments
 from symdp.model.solution import Solution
 from symdp.numeric.bellman.decisions import Question, estimates
+from symdp.numeric.bellman.effort import Effort
 from symdp.numeric.bellman.paths import Estimate
 from symdp.numeric.bellman.stages import NumericalObstacle, number, stage_of
 
 _DRAWS = 3
 _TRIES = 9
-_LOOKS = 60
-_PATIENT = 0.9
-_SECONDS, _SECONDS_ONCE_CONFIRMED = 4.0, 1.5  # of processor time, after which no new draw is begun
+_EMPTY_DRAWS = 25
+_EFFORT = 5000
+_FIRST_EFFORT, _SPARE_EFFORT = 1500, 600  # for a first draw that is not the only one, and for one after a confirmation
+_ENOUGH = (4000, 400, 200)  # the effort after which no new draw is begun, by the number that agree
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,7 @@ class _Finding:
     method: str = ""
     residuals: list[Residual] = field(default_factory=list)
     sharpness: float = np.inf
+    doubted: str = ""
     obstacle: str = "the numerical solution is not accurate enough to tell"
 
     @property
@@ -69,21 +73,10 @@ def compare(solution: Solution, draws: Iterator[Draw]) -> Evidence:
         tasks = _tasks(solution)
     except (NumericalObstacle, NoClosedFormError) as obstacle:
         return Evidence("none", obstacle=str(obstacle))
-    streams = tee(_quickest_first(draws, tasks[0].problem.discount), len(tasks))
-    found = [_evidence(task, stream) for task, stream in zip(tasks, streams, strict=True)]
+    streams = tee(easiest_first(draws, tasks[0].problem), len(tasks))
+    found = [_evidence(task, stream, Effort(_EFFORT / len(tasks))) for task, stream in zip(tasks, streams, strict=True)]
     comparisons = tuple(comparison for evidence in found for comparison in evidence.comparisons)
     return Evidence(found[0].method, comparisons, next((e.obstacle for e in found if e.obstacle), ""))
-
-
-def _quickest_first(draws: Iterator[Draw], discount: sp.Expr) -> Iterator[Draw]:
-    """Patient problems need long horizons, so their draws wait."""
-    patient: list[Draw] = []
-    for draw in islice(draws, _LOOKS):
-        if discount.free_symbols and len(patient) < _TRIES and (evaluate(discount, draw) or 0) > _PATIENT:
-            patient.append(draw)
-        else:
-            yield draw
-    yield from patient
 
 
 def _tasks(solution: Solution) -> list[_Task]:
@@ -140,17 +133,22 @@ def _following(problem: ReducedProblem, policy: Mapping[str, sp.Expr]) -> Reduce
     )
 
 
-def _evidence(task: _Task, draws: Iterator[Draw]) -> Evidence:
+def _evidence(task: _Task, draws: Iterator[Draw], effort: Effort) -> Evidence:
     """Test at draws until enough of them are sharp, or one refutes."""
     laws = (False, True) if any(isinstance(s.law, Moments) for s in task.problem.model.shocks) else (False,)
-    started = time.process_time()
     method, obstacle = "none", "no values of the parameters were found that meet the assumptions and conditions"
     comparisons: list[Comparison] = []
+    doubts: list[str] = []
     tried = sharp = 0
-    for seed, draw in enumerate(draws):
-        findings = [_test(task, draw, skewed, seed, date) for date in _dates(task, draw) for skewed in laws]
+    for seed, (draw, following) in enumerate(pairwise(chain(draws, [None]))):
+        cases = list(product(laws, _dates(task, draw)))
+        most = _SPARE_EFFORT if sharp > len(doubts) else _FIRST_EFFORT if following and not tried else _EFFORT
+        share = Effort(most * len(cases), effort)
+        findings = [_test(task, draw, skewed, seed, date, share) for skewed, date in cases]
         if not any(finding.method for finding in findings):
             obstacle = obstacle if tried else findings[0].obstacle
+            if seed - tried == _EMPTY_DRAWS:
+                break
             continue
         refuted, sharpness = any(f.refutes for f in findings), max(f.sharpness for f in findings)
         if refuted or sharpness <= USABLE:
@@ -158,9 +156,12 @@ def _evidence(task: _Task, draws: Iterator[Draw]) -> Evidence:
             comparisons += [Comparison(name, numbers, *rest) for f in findings for name, *rest in f.residuals]
         obstacle = max(findings, key=lambda f: f.sharpness).obstacle
         tried, sharp = tried + 1, sharp + (sharpness <= SHARP)
-        is_late = time.process_time() - started > (_SECONDS_ONCE_CONFIRMED if sharp else _SECONDS)
-        if refuted or sharp == _DRAWS or tried == _TRIES or is_late:
+        doubts += [f.doubted for f in findings if f.doubted and not refuted][:1]
+        lead = max(sharp - len(doubts), 0)
+        if refuted or lead == _DRAWS or tried == _TRIES or effort.spent > _ENOUGH[lead]:
             break
+    if doubts and sharp <= len(doubts) and all(comparison.agrees for comparison in comparisons):
+        return Evidence(method, tuple(comparisons), too_close(doubts[0]))
     return Evidence(method, tuple(comparisons), "" if comparisons else obstacle)
 
 
@@ -173,7 +174,7 @@ def _dates(task: _Task, draw: Draw) -> list[sp.Expr]:
     return [task.date.xreplace({t: date}) for date in dict.fromkeys((sp.S.Zero, last // 2, last))]
 
 
-def _test(task: _Task, draw: Draw, skewed: bool, seed: int, when: sp.Expr) -> _Finding:
+def _test(task: _Task, draw: Draw, skewed: bool, seed: int, when: sp.Expr, effort: Effort) -> _Finding:
     """One draw. The finding has no method if there was nothing to solve."""
     model, finding = task.problem.model, _Finding()
     assert isinstance(model, BellmanModel)
@@ -188,13 +189,14 @@ def _test(task: _Task, draw: Draw, skewed: bool, seed: int, when: sp.Expr) -> _F
             raise NumericalObstacle("no state was found that meets the conditions")
         finding.method = "the Bellman equation in 50 digits"
         if periods is None and task.afterwards is None:
-            finding.residuals = [residual for point in points[:2] for residual in bellman_residual(claim, point)]
+            some = points[: 1 if model.shocks else 2]
+            finding.residuals = [residual for point in some for residual in bellman_residual(claim, point)]
         identities = finding.residuals
-        question = _question(task, claim, points, periods)
+        question = _question(task, claim, points, periods, effort)
         for estimate in estimates(question):
-            residuals, sharpness = judge(claim, points, _with_ties_broken(question, claim, estimate))
-            attempt = _Finding(estimate.method, [*residuals, *identities], sharpness)
-            if attempt.refutes or sharpness < finding.sharpness:
+            residuals, sharpness, doubted = judge(claim, points, _with_ties_broken(question, claim, estimate))
+            attempt = _Finding(estimate.method, [*residuals, *identities], sharpness, doubted)
+            if attempt.refutes or doubted or sharpness < (SHARP if finding.doubted else finding.sharpness):
                 finding = attempt
             if finding.refutes or finding.sharpness <= SHARP:
                 break
@@ -203,7 +205,7 @@ def _test(task: _Task, draw: Draw, skewed: bool, seed: int, when: sp.Expr) -> _F
     return finding
 
 
-def _question(task: _Task, claim: Claim, points: list[State], periods: int | None) -> Question:
+def _question(task: _Task, claim: Claim, points: list[State], periods: int | None, effort: Effort) -> Question:
     stage = claim.stage
 
     def table(rows: list[State], symbols: tuple[sp.Symbol, ...]) -> Any:
@@ -218,8 +220,10 @@ def _question(task: _Task, claim: Claim, points: list[State], periods: int | Non
         dates=table(points, (t,))[:, 0],
         periods=periods,
         grid=table(claim.grid(int(points[0][t])), stage.stocks),
+        effort=effort,
         skewed=claim.skewed,
         afterwards=task.afterwards,
+        needs_value="V" in task.formulas,
     )
 
 

@@ -85,11 +85,18 @@ class Claim:
         pool = self._points(dates, seed, wide=True)
         chosen = list(islice(pool, _TEST_STATES))
         regimes = [self.regime(point) for point in chosen]
-        for point in pool if self._switches else ():
+        for point in islice(pool, self._looks_for_regimes()):
             if regimes.count(regime := self.regime(point)) < 2 and len(chosen) < _TEST_STATES + _MORE_FOR_REGIMES:
                 chosen.append(point)
                 regimes.append(regime)
         return chosen
+
+    def _looks_for_regimes(self) -> int | None:
+        """A regime of a stock may be narrow, but those of the shocks alone show after a few tries for each outcome."""
+        switches = sp.Tuple(*self._switches)
+        if switches.has(t, *self.stage.stocks):
+            return None
+        return 8 * math.prod(len(x) for shock, x in self._outcomes.items() if switches.has(shock)) * bool(switches)
 
     def grid(self, date: int) -> list[State]:
         """Moderate states, enough of them to fit a value function to."""

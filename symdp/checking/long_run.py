@@ -8,6 +8,7 @@ from typing import cast
 import numpy as np
 import sympy as sp
 
+from symdp.checking.doubt import LEAST_TOLERANCE, weighed
 from symdp.checking.draws import Draw
 from symdp.model.comparison import Comparison, Evidence
 from symdp.model.dates import Time, dated, t
@@ -25,7 +26,7 @@ from symdp.numeric.simulation import at_rest, follow
 
 _METHOD = "the distribution carried forward by quadrature until it settles, at two orders"
 _DRAWS, _TRIES = 3, 10
-_FLOOR, _LOOSEST = 1e-6, 1e-3
+_SETTLED, _LOOSEST = 1e-6, 1e-3
 _HORIZONS = (1000, 2000)
 _RESOLUTIONS = [
     *((Resolution(2, in_logs), Resolution(3, in_logs)) for in_logs in (True, False)),
@@ -60,10 +61,13 @@ def over_draws(
         found = [row for skewed in (False, True)[: 1 + is_vague] for row in errors(fixed, motion, skewed)]
         if not all(4 * noise <= _LOOSEST for _, _, noise in found):
             return []
-        return [Comparison(name, numbers, float(np.nan_to_num(e, nan=np.inf)), _FLOOR + 4 * x) for name, e, x in found]
+        return [
+            Comparison(name, numbers, float(np.nan_to_num(error, nan=np.inf)), LEAST_TOLERANCE + 4 * noise)
+            for name, error, noise in found
+        ]
 
     comparisons = tuple(c for group in islice(filter(None, map(at, islice(draws, _TRIES))), _DRAWS) for c in group)
-    return Evidence(method, comparisons, "" if comparisons else "the numbers did not settle at any draw tried")
+    return weighed(method, comparisons, "the numbers did not settle at any draw tried")
 
 
 def some_states(motion: Motion, count: int) -> list[dict[sp.Symbol, float]]:
@@ -125,7 +129,7 @@ def _clouds(target: sp.Expr, motion: Motion, start: dict[sp.Symbol, float], skew
             rough, fine = first.moments(target), second.moments(target)
             if (noise := max(row[2] for row in moment_errors(fine, rough, fine))) < least:
                 best, least = [first, second], noise
-        if least <= (_LOOSEST / 4 if pair[0].foresight else _FLOOR):
+        if least <= (_LOOSEST / 4 if pair[0].foresight else _SETTLED):
             break
     return best
 

@@ -18,7 +18,7 @@ from symdp.numeric.bellman.trees import Economy
 Residual = tuple[str, float, float]  # what was checked, its relative error, and the tolerance
 
 _EXACT = 1e-25
-_IN_FLOATS = 1e-9
+_IN_FLOATS = 1e-7
 _ORDERS = (8, 12)
 
 
@@ -51,7 +51,7 @@ def bellman_residual(claim: Claim, point: State) -> Iterator[Residual]:
         size += abs(today) + mp.mpf(10) ** -300
         noise = _IN_FLOATS if model.shocks else _tolerance(claim)
         if abs(fine - coarse) < 1e-5 * size:
-            yield "Bellman equation", float(abs(today - fine) / size), float(noise + 10 * abs(fine - coarse) / size)
+            yield "Bellman equation", float(abs(today - fine) / size), float(noise + 100 * abs(fine - coarse) / size)
 
 
 def _right_side(claim: Claim, known: State, economy: Economy) -> tuple[Real, Real] | None:

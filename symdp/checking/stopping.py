@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 
 from symdp.algebra.stopping_form import StoppingForm, stopping_form
+from symdp.checking.doubt import LEAST_TOLERANCE, weighed
 from symdp.checking.draws import Draw
 from symdp.model.comparison import Comparison, Evidence
 from symdp.model.dates import dated
@@ -25,7 +26,7 @@ State = dict[sp.Symbol, Array]
 
 _METHOD = "value iteration on finely divided shocks, at two resolutions"
 _DRAWS, _TRIES = 3, 12
-_FLOOR, _COARSE_FLOOR, _LOOSEST = 1e-7, 1e-4, 5e-3
+_ROUNDING, _COARSE_FLOOR, _LOOSEST = 1e-7, 1e-4, 5e-3
 _QUANTILES = np.linspace(0.02, 0.98, 25)
 
 
@@ -36,7 +37,7 @@ def compare(solution: Solution, draws: Iterable[Draw]) -> Evidence:
         return Evidence(_METHOD, obstacle=obstacle)
     found = (_compare_at(form, solution, draw) for draw in islice(draws, _TRIES))
     comparisons = tuple(c for group in islice(filter(None, found), _DRAWS) for c in group)
-    return Evidence(_METHOD, comparisons, "" if comparisons else "value iteration did not settle at any draw tried")
+    return weighed(_METHOD, comparisons, "value iteration did not settle at any draw tried")
 
 
 def _obstacle(form: StoppingForm, solution: Solution) -> str:
@@ -69,7 +70,7 @@ def _compare_at(form: StoppingForm, solution: Solution, draw: Draw) -> list[Comp
     numbers, comparisons = {str(name): float(value) for name, value in draw.items()}, []
     # With few cells, two resolutions can err alike at a kink, so their difference alone is no safe tolerance.
     smooth = sum(not isinstance(law, Finite | Markov) for law in laws.values())
-    floor = _COARSE_FLOOR if smooth + bool(methods[0].motion) > 1 else _FLOOR
+    floor = _COARSE_FLOOR if smooth + bool(methods[0].motion) > 1 else LEAST_TOLERANCE
     for name, error, noise in _errors(form, claims, states, methods):
         if not (tolerance := floor + 4 * noise) <= _LOOSEST:
             return []
@@ -103,8 +104,8 @@ def _errors(
 
 def _separates(threshold: Array, values: Array, stop: Array, wait: Array) -> bool:
     """Whether stopping on one side of the threshold, and at it, is optimal in every state of a chain."""
-    tie = _FLOOR * np.abs(stop).max()
-    rules = (side * (values - threshold) >= -_FLOOR * np.abs(values) for side in (1, -1))
+    tie = _ROUNDING * np.abs(stop).max()
+    rules = (side * (values - threshold) >= -_ROUNDING * np.abs(values) for side in (1, -1))
     return any(np.where(rule, stop >= wait - tie, wait >= stop - tie).all() for rule in rules)
 
 

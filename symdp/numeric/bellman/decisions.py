@@ -1,9 +1,7 @@
 """The value and the first decision of a Bellman problem at given states, by whichever methods suit it."""
 
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 import sympy as sp
@@ -12,22 +10,24 @@ from symdp.model.dates import dated, t
 from symdp.model.reduced import ReducedProblem
 from symdp.model.shocks import Finite, Markov
 from symdp.model.traversal import map_expressions
+from symdp.numeric.bellman.effort import Effort
 from symdp.numeric.bellman.fitting import Fitted, clear_of_edges, endless_value, finite_value, program_before
 from symdp.numeric.bellman.forms import spans
 from symdp.numeric.bellman.interior_point import COARSE, FINE, Optimum, maximize
-from symdp.numeric.bellman.paths import Estimate, finite_optima, optimal_paths
-from symdp.numeric.bellman.stages import NumericalObstacle, Values, stage_of
+from symdp.numeric.bellman.paths import Estimate, finite_optima, optimal_paths, ponzi_stocks
+from symdp.numeric.bellman.programs import Program
+from symdp.numeric.bellman.stages import Ending, NumericalObstacle, Values, stage_of
 from symdp.numeric.bellman.trees import Economy
 from symdp.numeric.quadrature import Array
-from symdp.timing import attempt
 
 _SMALL_TREE, _LARGE_TREE = 200, 3000  # leaves
 _PATIENT = 0.975  # a discount factor at which paths need over a thousand periods to settle
-_SECONDS = 3.0  # of processor time for one method, and half as much again for all
+_EFFORT_FOR_ONE_METHOD = 2500
 # Pairs of quadrature orders, by the number of continuous shocks. Odd with even shares no node, so they cannot agree by
 # both settling on one.
 _ORDERS = ([(1, 1)], [(5, 6), (11, 14), (25, 34)], [(3, 4), (7, 8)], [(2, 3), (4, 5)])
 _MOST_OUTCOMES = 130
+_UNCHANGED = 5e-5
 _LONGEST_INDUCTION = 200
 
 
@@ -36,7 +36,8 @@ class Question:
     """Where to solve `problem`: at rows of `stocks` and of shocks `seen` at `dates`, with `periods` decisions left.
 
     Results that depend on tomorrow's shocks are reported for the rows of `drawn`. `grid` has more rows of stocks, for
-    fitting. If `afterwards` is given, its value follows the first decision in place of the problem's own.
+    fitting. If `afterwards` is given, its value follows the first decision in place of the problem's own. Without
+    `needs_value`, an estimate of the choices alone will do.
     """
 
     problem: ReducedProblem
@@ -47,11 +48,13 @@ class Question:
     dates: Array
     periods: int | None
     grid: Array
+    effort: Effort
     skewed: bool = False
     afterwards: ReducedProblem | None = None
+    needs_value: bool = True
 
     def economy(self, order: int, problem: ReducedProblem | None = None) -> Economy:
-        return Economy(stage_of(problem or self.problem), self.values, order, self.skewed)
+        return Economy(stage_of(problem or self.problem), self.values, order, self.skewed, self.effort)
 
 
 def estimates(question: Question) -> Iterator[Estimate]:
@@ -59,18 +62,13 @@ def estimates(question: Question) -> Iterator[Estimate]:
 
     Raises NumericalObstacle at the end if a method failed.
     """
-    failure, deadline = None, time.process_time() + 1.5 * _SECONDS
+    failure = None
     for method, orders in _methods(question):
-        if (seconds := min(_SECONDS, deadline - time.process_time())) <= 0:
-            break
         try:
             with np.errstate(all="ignore"):
-                found = attempt(seconds, partial(method, question, *orders))
+                found = method(replace(question, effort=Effort(_EFFORT_FOR_ONE_METHOD, question.effort)), *orders)
         except NumericalObstacle as obstacle:
             failure = failure or obstacle
-            continue
-        if found is None:
-            failure = failure or NumericalObstacle("the numerical method is too slow on this problem")
         else:
             yield found
     if failure is not None:
@@ -88,6 +86,8 @@ def _methods(question: Question) -> Iterator[tuple]:
         return
     continuous = sum(not isinstance(shock.law, Finite | Markov) for shock in shocks)
     rules = _ORDERS[min(continuous, len(_ORDERS) - 1)]
+    if periods is None and not question.needs_value and _can_look_ahead(question, rules[0][1]):
+        yield _by_looking_ahead, rules[0]
     for orders in rules:
         outcomes = len(question.economy(orders[1]).outcomes)
         if outcomes > _MOST_OUTCOMES:
@@ -100,7 +100,9 @@ def _methods(question: Question) -> Iterator[tuple]:
 
 
 def _by_paths(question: Question) -> Estimate:
-    found = optimal_paths(question.problem, question.values, question.stocks, question.periods, date=question.dates)
+    found = optimal_paths(
+        question.problem, question.values, question.stocks, question.periods, 1, question.dates, question.effort
+    )
     values, errors = ({name: x.reshape(-1) for name, x in part.items()} for part in (found.values, found.errors))
     return replace(found, values=values, errors=errors)
 
@@ -111,6 +113,30 @@ def _by_tree(question: Question, *orders: int) -> Estimate:
     optima = [finite_optima(e, question.stocks, question.seen, question.periods, question.dates) for e in economies]
     method = "every history of the shocks, by quadrature, optimised from a grid of states"
     return _estimate(question, optima[0][0], optima[-1][1], _coarseness(question, orders[-1]), method)
+
+
+def _can_look_ahead(question: Question, order: int) -> bool:
+    """A choice at a corner could stay put for a while and then move, so there must be no kink and no stated limit."""
+    stage = stage_of(question.problem)
+    leaves = len(question.economy(order).outcomes) ** int((~stage.uncontrolled).sum() + 2)
+    is_smooth = (stage.hard | stage.inherited).all() and not stage.is_kinked
+    return bool(is_smooth and leaves <= _LARGE_TREE / 2 and not question.afterwards)
+
+
+def _by_looking_ahead(question: Question, *orders: int) -> Estimate:
+    """A choice that one more period leaves unchanged, as a firm's capital is when it can be resold at cost.
+
+    The value may then have no form that could be fitted.
+    """
+    stage = stage_of(question.problem)
+    shortest = int((~stage.uncontrolled).sum()) + 1
+    economies = [question.economy(order) for order in orders]
+    ending = Ending(stage, sp.S.Zero, zero=ponzi_stocks(economies[0], question.stocks, question.seen))
+    programs = (Program(e.tree(question.seen, n, question.dates), ending) for n, e in enumerate(economies, shortest))
+    short, long = (maximize(program, program.first_plan(question.stocks), FINE) for program in programs)
+    found = _estimate(question, short, long, 0, "every history of the shocks, over horizons that give the same choice")
+    settled = {name: error < _UNCHANGED * np.abs(found.values[name]) for name, error in found.errors.items()}
+    return replace(found, errors={name: np.where(settled[name], e, np.inf) for name, e in found.errors.items()})
 
 
 def _by_fitting(question: Question, *orders: int) -> Estimate:

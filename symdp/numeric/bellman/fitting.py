@@ -173,6 +173,7 @@ def _last_period(economy: Economy, grid: Array) -> _Step:
 
 def _apply(economy: Economy, later: Form | Ending, grid: Array, date: int, near: _Step | None = None) -> _Step:
     shape = (len(economy.situations), len(grid))
+    economy.effort.spend((2 + shape[0] / 2) * (1 + grid.shape[1]))  # for the fit that follows
     stocks = np.tile(grid, (shape[0], 1))
     program = program_before(economy, later, np.repeat(economy.situations, len(grid), axis=0), date)
     optimum = maximize(program, _first_plan(program, stocks, near), FINE)

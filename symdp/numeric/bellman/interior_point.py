@@ -42,10 +42,14 @@ class Optimum:
 
 def maximize(program: Program, plan: Plan, barrier: float) -> Optimum:
     """Follow the central path from `plan` down to `barrier`."""
+    tree = program.tree
+    work = 1 + tree.periods / 30 + tree.weight.size * (1 + program.m + program.n) ** 2 / 4000
     with np.errstate(all="ignore"):
+        tree.economy.effort.spend(2 * work)
         search = _Search(program, plan, barrier)
         limit, count = _ITERATIONS * (2 if program.stage.is_kinked else 1), 0
         while count < limit and (search.running.any() or not count):
+            tree.economy.effort.spend(work)
             search.advance()
             count += 1
             if search.solved.mean() > 0.6:  # The stragglers are mostly states with no feasible plan.

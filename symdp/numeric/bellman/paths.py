@@ -15,6 +15,7 @@ import numpy as np
 import sympy as sp
 
 from symdp.model.reduced import ReducedProblem
+from symdp.numeric.bellman.effort import Effort
 from symdp.numeric.bellman.interior_point import COARSE, FINE, ROUGH, Optimum, maximize, refined
 from symdp.numeric.bellman.programs import Plan, Program
 from symdp.numeric.bellman.restarts import best_of_restarts, better, has_rivals
@@ -43,7 +44,13 @@ class Estimate:
 
 
 def optimal_paths(
-    problem: ReducedProblem, values: Values, starts: Array, periods: int | None, dates: int = 1, date: Any = 0
+    problem: ReducedProblem,
+    values: Values,
+    starts: Array,
+    periods: int | None,
+    dates: int = 1,
+    date: Any = 0,
+    effort: Effort | None = None,
 ) -> Estimate:
     """The optimal path from each row of `starts`, whose columns are the problem's states.
 
@@ -51,7 +58,7 @@ def optimal_paths(
     terminal value and any fixed end. The estimate has "V" for each start, and for each state, control, defined
     variable and next state an array with a row for each of the first `dates` dates.
     """
-    economy = Economy(stage_of(problem), values)
+    economy = Economy(stage_of(problem), values, effort=effort)
     starts = np.asarray(starts, dtype=float)
     with np.errstate(all="ignore"):
         if periods is None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from symdp.model.shocks import Markov
 from symdp.model.traversal import map_expressions
+from symdp.numeric.bellman.effort import Effort
 from symdp.numeric.bellman.stages import Stage, Values, number
 from symdp.numeric.quadrature import Array, chain, quadrature
 
@@ -20,12 +21,15 @@ class Economy:
     """A stage with numbers for its parameters, and a quadrature rule for its shocks.
 
     `outcomes` has a row for each joint outcome of tomorrow's shocks. `situations` has a row for each combination of
-    the shocks that are seen before choosing, and outcome i leads to situation `leads_to[i]`.
+    the shocks that are seen before choosing, and outcome i leads to situation `leads_to[i]`. Solvers charge their
+    work to `effort`.
     """
 
-    def __init__(self, stage: Stage, values: Values, order: int = 1, skewed: bool = False) -> None:
+    def __init__(
+        self, stage: Stage, values: Values, order: int = 1, skewed: bool = False, effort: Effort | None = None
+    ) -> None:
         shocks = stage.problem.model.shocks
-        self.stage, self.values = stage, values
+        self.stage, self.values, self.effort = stage, values, effort or Effort()
         self.parameters = stage.numbers(values)
         self.discount = number(stage.problem.discount, values)
         laws = [map_expressions(shock.law, lambda e: e.xreplace(values)) for shock in shocks]
