@@ -1,0 +1,6 @@
+"""`python -m symdp`."""
+
+from symdp.cli.program import run
+
+if __name__ == "__main__":
+    run()
