@@ -7,7 +7,7 @@ a continuous one has its `moments`. What has no formula stays as a named moment,
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from itertools import pairwise
+from itertools import islice, pairwise
 from types import MappingProxyType
 
 import sympy as sp
@@ -45,8 +45,8 @@ def moment_conditions(expression: sp.Expr, shocks: tuple[Shock, ...], domain: Do
     return essential(_expectation(sp.S(expression), tuple(shocks), domain, ())[1], domain)
 
 
-def support(shocks: tuple[Shock, ...]) -> tuple[sp.Basic, ...]:
-    """Bounds that tomorrow's shocks satisfy with probability 1."""
+def support(shocks: tuple[Shock, ...], domain: Domain | None = None) -> tuple[sp.Basic, ...]:
+    """Bounds that tomorrow's shocks satisfy with probability 1. Symbolic values give some only with their `domain`."""
     bounds: list[sp.Basic] = []
     for shock in shocks:
         x = dated(shock.symbol, 1)
@@ -57,7 +57,17 @@ def support(shocks: tuple[Shock, ...]) -> tuple[sp.Basic, ...]:
                 bounds += [x > low, x < high]
             case Finite(values, _) | Markov(values, _) if all(value.is_number for value in values):
                 bounds += [x >= min(values), x <= max(values)]
+            case Finite(values, _) | Markov(values, _) if domain is not None:
+                bounds += _bounds_among(x, values, domain)
     return tuple(bounds)
+
+
+def _bounds_among(x: sp.Symbol, values: Sequence[sp.Expr], domain: Domain) -> list[sp.Basic]:
+    bounds = [x > 0] if all(is_positive(value, domain) for value in values) else []
+    for side, bound in ((1, sp.Ge), (-1, sp.Le)):
+        extremes = (end for end in values if all(is_nonnegative(side * (value - end), domain) for value in values))
+        bounds += [bound(x, end) for end in islice(extremes, 1)]
+    return bounds
 
 
 def by_state(symbol: sp.Symbol, values: Sequence[sp.Expr], formulas: Sequence[sp.Expr]) -> sp.Expr:
@@ -92,7 +102,7 @@ def _expectation(
     primed = {dated(shock.symbol, 1): shock for shock in shocks}
     # The domain's own bounds on tomorrow's shocks may be only what a logarithm asks for, which is to be checked.
     domain = domain.without(x for x, shock in primed.items() if not isinstance(shock.law, Moments))
-    averager = _Averager(primed, domain.with_(*support(shocks)), dict(at))
+    averager = _Averager(primed, domain.with_(*support(shocks, domain)), dict(at))
     return averager.outermost(expression), tuple(averager.conditions)
 
 

@@ -77,7 +77,7 @@ def _closed_cutoff(
     roots = [value for value in roots if sp.false not in possible(value)]
     if len(roots) == 1:
         conditions = possible(roots[0])
-        domain = domain.with_(*conditions, *support(form.model.shocks))
+        domain = domain.with_(*conditions, *support(form.model.shocks, domain))
         threshold = tidy(roots[0], domain)
         slope = sign(differentiate(advantage, x).xreplace({x: threshold}), domain)
         side = direction(advantage, x, domain) or (slope.side if len(slope) == 1 else 0)

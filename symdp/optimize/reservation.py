@@ -10,6 +10,7 @@ stops, and those are the special cases.
 """
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 import sympy as sp
 
@@ -142,8 +143,9 @@ class _Search:
         )
         excess = tidy(form.gain.xreplace({x: later}) - level, inside)
         option = Expectation(sp.Max(excess, 0, evaluate=False))
+        scale, unit = excess.as_independent(later, as_Add=False)
         try:
-            worth = Integrator(later, law).between(excess, *((bar, high) if side > 0 else (low, bar)), inside)
+            worth = Integrator(later, law).between(unit, *((bar, high) if side > 0 else (low, bar)), inside)
         except NoFormulaError:
             raise _no_formula(option) from None
         log.add(
@@ -151,7 +153,7 @@ class _Search:
             "Take the expectation of the Bellman equation: the value of waiting, plus what stopping adds.",
             equal(self.v, tidy(self.mean_wait, domain) + beta * self.v + option),
         )
-        benefit = _neat(beta * worth, inside)
+        benefit = _neat(beta * scale, worth, inside)
         cost = tidy((1 - beta) * level - beta * self.mean_wait, inside, [bar])
         log.add(
             "Threshold equation",
@@ -200,7 +202,7 @@ class _Search:
                 equal(self.v, found.averaged(self.v, domain)),
                 equal(self.v, continuation),
             )
-            log.add("Check", found.check, *found.conditions)
+            found.check(log, domain)
             waiting = tidy(form.wait + form.discount * continuation, domain, form.states)
             formulas, notes = {"V": sp.Max(form.stop, waiting)}, [found.rule]
             drivers = [state for state in form.states if form.gain.has(state)]
@@ -214,6 +216,8 @@ class _Search:
         form, log, v = self.form, Derivation(self.log.steps), self.v
         waiting = form.wait + form.discount * v
         average = self.mean(sp.Max(form.stop, waiting), self.domain)
+        if average.has(sp.Piecewise):
+            average = tidy(sp.piecewise_fold(average), self.domain)
         log.add("Expectation", "Take the expectation of the Bellman equation.", equal(v, average))
         continuation, notes = only_root((v, average), v, (-sp.oo, sp.oo), 1, self.domain, log)
         value = sp.Max(form.stop, waiting.xreplace({v: continuation}), evaluate=False)
@@ -243,9 +247,19 @@ class _Search:
         )
 
 
-def _neat(expression: sp.Expr, domain: Domain) -> sp.Expr:
-    """A normal tail reads best as the integral gave it."""
-    return expression if expression.has(sp.erf) else tidy(expression, domain)
+def _neat(scale: sp.Expr, integral: sp.Expr, domain: Domain) -> sp.Expr:
+    """The product in textbook form, where the probability of each normal tail is kept whole and written once."""
+    marks = {call: sp.Dummy() for call in sp.ordered(integral.atoms(sp.erf))}
+    if not marks:
+        return tidy(scale * integral, domain)
+    weights = {call: integral.xreplace(marks).diff(mark) for call, mark in marks.items()}
+    rest = sp.expand_mul(integral.xreplace(dict.fromkeys(marks, sp.S.Zero)), deep=False)
+    plain, densities = rest.as_independent(sp.pi, as_Add=True)
+    for sides in product((1, -1), repeat=len(marks)):
+        tails = [(2 * side * w, (1 + side * call) / 2) for side, (call, w) in zip(sides, weights.items(), strict=True)]
+        if is_zero(sum(weight for weight, _ in tails) - 2 * plain, domain):
+            return tidy(scale, domain) * sp.Add(densities, *(tidy(weight, domain) * tail for weight, tail in tails))
+    return scale * integral
 
 
 def _cases(stop: sp.Expr, stopping: sp.Basic, waiting: sp.Expr) -> sp.Expr:

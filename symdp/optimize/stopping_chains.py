@@ -19,7 +19,7 @@ from symdp.algebra.signs import decide
 from symdp.algebra.stopping_form import StoppingForm
 from symdp.algebra.tidy import tidy
 from symdp.errors import IllPosedError, InputError, NoClosedFormError
-from symdp.model.derivation import Derivation, Sentence, equal, say
+from symdp.model.derivation import Chain, Derivation, Sentence, equal, say
 from symdp.model.domain import Domain
 from symdp.model.evaluation import Point, evaluate
 from symdp.model.functions import Expectation
@@ -79,9 +79,16 @@ class StoppingSet:
         words = ", or ".join([" and ".join(["{}"] * len(states))] * len(chosen))
         return say(f"Stop when {words}.", *(equal(*pair) for x in chosen for pair in zip(states, x, strict=True)))
 
-    @property
-    def check(self) -> str:
-        return "No state gains by switching to the other choice" + (" if" if self.conditions else ".")
+    def check(self, log: Derivation, domain: Domain) -> None:
+        """Record that no state gains by switching, with the comparison in each if there are few."""
+        chain = self.chain
+        if len(self.stops) <= _MOST_SHOWN:
+            waits = (w + chain.form.discount * later for w, later in zip(chain.wait, self.continuations, strict=True))
+            rows = zip(chain.stop, waits, self.stops, strict=True)
+            lines = (Chain((stop, tidy(wait, domain)), (">=" if stops else "<",)) for stop, wait, stops in rows)
+            log.add("Comparison", "State by state, the rule needs stopping to compare with waiting like this.", *lines)
+        words = "No state gains by switching to the other choice" + (" if" if self.conditions else ".")
+        log.add("Check", words, *self.conditions)
 
     def averaged(self, v: sp.Symbol, domain: Domain) -> sp.Expr:
         """The expected value under this rule when draws are independent and going on is worth v."""
@@ -124,7 +131,7 @@ def solve_chain(form: StoppingForm, start: Derivation) -> Solution:
             lines = (equal(name, stop if stops else wait) for name, stops, stop, wait in rows)
             log.add("Linear equations", "Under this rule the values satisfy", *lines)
         log.add("Values", "Solve the linear equations of this rule.", *map(equal, names, found.values))
-        log.add("Check", found.check, *found.conditions)
+        found.check(log, domain)
         log.add("Optimality", "The Bellman equation has only one bounded solution, so this is the value function.")
         formulas, notes = {"V": _table(form.states, chain.axes, found.values)}, [found.rule]
         if found.cutoff:

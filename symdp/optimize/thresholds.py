@@ -87,15 +87,14 @@ def only_root(
         words = "Solve the equation."
         if len(candidates) > 1:
             words += " Any other root lies outside the range in which the equation holds."
-        notes = (say("Here W is Lambert's function, the inverse of x exp(x)."),) if value.has(sp.LambertW) else ()
         log.add("Root", words, equal(x, value))
-        return value, notes
+        return value, ()
     value = root(gap, x, low, high)
     how = "It was found numerically" if value.is_number else "It is found numerically once subs() gives every value"
     log.add("Root", f"No formula was found for the root. {how}.", *([Chain((x, value), ("~=",))] * value.is_number))
     if value.is_number:
         return value, (say(f"No formula was found for {{}}, the only root of {{}}. {how}.", x, equal(*sides)),)
-    return value, (say(f"Here root(f, x, a, b) is the only x between a and b at which f is zero. {how}."),)
+    return value, ()
 
 
 def _is_excluded(value: sp.Expr, gap: sp.Expr, x: sp.Symbol, ends: Pair, side: int, domain: Domain) -> bool:

@@ -5,18 +5,19 @@ normal invariant distribution, and any product of powers is then lognormal. With
 """
 
 from dataclasses import replace
+from itertools import combinations_with_replacement, product
 
 import sympy as sp
 
 from symdp.algebra.conditions import essential, needs
-from symdp.algebra.expectation import by_state
+from symdp.algebra.expectation import by_state, expectation
 from symdp.algebra.signs import decide, is_positive
 from symdp.algebra.terms import factored, match_coefficients
 from symdp.algebra.tidy import size, tidy
 from symdp.errors import IllPosedError, InputError, NoClosedFormError
 from symdp.model.dates import Time, dated, t
 from symdp.model.derivation import Chain, Derivation, Sentence, equal, say
-from symdp.model.domain import implied_bounds
+from symdp.model.domain import Domain, implied_bounds
 from symdp.model.functions import Expectation
 from symdp.model.motion import Motion
 from symdp.model.problems import StoppingModel
@@ -68,6 +69,7 @@ def find_long_run(solution: Solution, whole: Motion, asked: sp.Expr) -> Solution
         conditions=(*(c for c in solution.conditions if not c.has(*whole.states, t)), *conditions),
         proved=solution.proved,
         steps=log.steps,
+        parts=solution.parts,
         notes=(say("These describe {} in the long run.", asked), *notes),
     )
 
@@ -117,9 +119,20 @@ def _limit_of_motion(asked: sp.Expr, target: sp.Expr, linear: LinearMotion, log:
 
 
 def _exponential(value: sp.Expr) -> sp.Expr:
-    """exp(a ln b) as b^a."""
-    logs = [factor for factor in sp.Mul.make_args(value) if isinstance(factor, sp.log)]
-    return logs[0].args[0] ** (value / logs[0]) if len(logs) == 1 else sp.exp(value)
+    """exp(a ln b + c) as b^a exp(c)."""
+    powers, rest = sp.S.One, value
+    for log in sp.ordered(value.atoms(sp.log)):
+        marked = rest.xreplace({log: (mark := sp.Dummy())})
+        if not (weight := marked.diff(mark)).has(mark, sp.log):
+            powers, rest = powers * log.args[0] ** weight, marked.xreplace({mark: sp.S.Zero})
+    return powers * sp.exp(rest)
+
+
+def _root(square: sp.Expr, domain: Domain) -> sp.Expr:
+    """The square root, with the squares of positive factors taken outside."""
+    factors = (factor.as_base_exp() for factor in sp.Mul.make_args(square))
+    outside = sp.Mul(*(base ** (n / 2) for base, n in factors if n.is_even and is_positive(base, domain)))
+    return outside * sp.sqrt(square / outside**2)
 
 
 def _limit_of_path(asked: sp.Expr, target: sp.Expr, motion: Motion, log: Derivation) -> Found:
@@ -173,7 +186,10 @@ class _Distribution:
         except UnsettledError:
             _stability(self._moments.matrix(), motion, asked, log)
             raise NoClosedFormError(f"the moments of {write(asked)} are not determined. Use simulate().") from None
-        self._show_moments()
+        if linear and linear.coordinates and linear.split(sp.log(target) if is_lognormal else target):
+            _show_covariances(linear, log)
+        else:
+            self._show_moments()
         conditions = conditions if linear else _stability(self._moments.matrix(), motion, asked, log)
         conditions = essential([*conditions, *self._moments.conditions], self._domain)
         if sp.false in conditions:
@@ -181,18 +197,18 @@ class _Distribution:
         domain = self._domain.with_(*conditions)
         mean, variance = tidy(mean, domain), tidy(variance, domain)
         shown = sp.log(asked) if is_lognormal else asked
-        log.add("Moments", "Solve these equations.", *_moment_lines(shown, mean, variance))
+        log.add("Moments", "Solve these equations.", *moment_lines(shown, mean, variance))
         formulas, notes = {"mean": mean, "variance": variance}, []
         if is_lognormal:
-            level, square = sp.exp(mean + variance / 2), sp.exp(2 * mean + variance)
+            level, square = _exponential(mean + variance / 2), _exponential(2 * mean + variance)
             formulas = {"mean": level, "variance": square * (sp.exp(variance) - 1)}
-            log.add("Lognormal moments", "The logarithm is normal, so", *_moment_lines(asked, *formulas.values()))
+            log.add("Lognormal moments", "The logarithm is normal, so", *moment_lines(asked, *formulas.values()))
         if variance != 0 and linear and (is_lognormal or linear.is_normal(target)):
             shape = "lognormal" if is_lognormal else "normal"
             notes.append(say(f"The invariant distribution of {{}} is {shape}.", asked))
             if asked.is_Symbol:
-                bell = sp.exp(-((shown - mean) ** 2) / (2 * variance)) / sp.sqrt(2 * sp.pi * variance)
-                formulas["density"] = bell * shown.diff(asked)
+                bell = sp.exp(-((shown - mean) ** 2) / (2 * variance)) * _root(1 / variance, domain)
+                formulas["density"] = bell * shown.diff(asked) / sp.sqrt(2 * sp.pi)
         if chain := motion.chains.get(asked):
             shares = [tidy(share, domain) for share in invariant_probabilities(chain, domain)]
             formulas["probability"] = by_state(asked, chain.values, shares)
@@ -237,5 +253,28 @@ class _Distribution:
         self._log.add("Stationarity", words, *(lines if len(lines) <= _MOST_SHOWN else ()))
 
 
-def _moment_lines(quantity: sp.Expr, mean: sp.Expr, variance: sp.Expr) -> tuple[Chain, Chain]:
+def _show_covariances(linear: LinearMotion, log: Derivation) -> None:
+    """For y' = A y + noise, the means solve m = A m + E noise, and the covariances S = A S A^T + Var noise."""
+    ys, domain, matrix = list(linear.coordinates.values()), linear.domain, linear.matrix
+    noise = [sp.Add(*(f * c for f, c in row.items() if f != 1)) for row in linear.noise]
+
+    def mean(expression: sp.Expr) -> sp.Expr:
+        return expectation(expression, linear.motion.shocks, domain)
+
+    def spread(i: int, j: int) -> sp.Expr:
+        return sp.Function("Var")(ys[i]) if i == j else sp.Function("Cov")(ys[min(i, j)], ys[max(i, j)])
+
+    lines, places = [], range(len(ys))
+    for i, y in enumerate(ys):
+        carried = (tidy(matrix[i, k], domain) * Expectation(ys[k]) for k in places)
+        lines.append(equal(Expectation(y), sp.Add(*carried, tidy(linear.noise[i].get(1, 0) + mean(noise[i]), domain))))
+    for i, j in combinations_with_replacement(places, 2):
+        carried = (tidy(matrix[i, k] * matrix[j, n], domain) * spread(k, n) for k, n in product(places, repeat=2))
+        fresh = tidy(mean(noise[i] * noise[j]) - mean(noise[i]) * mean(noise[j]), domain)
+        lines.append(equal(spread(i, j), sp.Add(*carried, fresh)))
+    words = "Under the invariant distribution, means and covariances are the same today and tomorrow."
+    log.add("Stationarity", words, *(lines if len(lines) <= _MOST_SHOWN else ()))
+
+
+def moment_lines(quantity: sp.Expr, mean: sp.Expr, variance: sp.Expr) -> tuple[Chain, Chain]:
     return equal(Expectation(quantity), mean), equal(sp.Function("Var")(quantity), variance)

@@ -47,7 +47,7 @@ def motion_of(solution: Solution) -> Motion:
     if missing := [x for x, law in laws.items() if set(filter(model.is_variable, law.free_symbols)) - known]:
         raise InputError(f"this result does not say how {listing(missing)} moves. Use one that has every choice.")
     bounds = implied_bounds(sp.Tuple(*(f for f in formulas.values() if not f.has(sp.Piecewise))), domain.integers)
-    domain = domain.with_(*solution.conditions, *support(model.shocks), *(b for b in bounds if b.lhs in laws))
+    domain = domain.with_(*solution.conditions, *support(model.shocks, domain), *(b for b in bounds if b.lhs in laws))
     return Motion(time, laws, {x: f for x, f in formulas.items() if x not in laws}, model.shocks, domain)
 
 

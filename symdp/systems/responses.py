@@ -8,8 +8,9 @@ gap is A^t times the first, whatever the state and the later shocks.
 from dataclasses import replace
 
 import sympy as sp
+from sympy.core.relational import Relational
 
-from symdp.algebra.conditions import essential, needs
+from symdp.algebra.conditions import bound_on, essential, needs
 from symdp.algebra.expectation import expectation, moment_conditions, support
 from symdp.algebra.signs import is_positive
 from symdp.algebra.tidy import tidy
@@ -26,6 +27,7 @@ from symdp.notation.writer import write
 from symdp.systems.clock import clock_of
 from symdp.systems.coordinates import LinearMotion, straighten
 from symdp.systems.jordan import jordan_form
+from symdp.systems.long_run import moment_lines
 from symdp.systems.modes import gathered, total
 from symdp.systems.motion import in_states
 
@@ -40,11 +42,12 @@ def find_transition(solution: Solution, motion: Motion, asked: sp.Expr) -> Solut
         raise InputError(f'{write(asked)} is not known today. Name today\'s variable, as in transition("k").')
     later = asked.xreplace({x: dated(x, 1) for x in asked.free_symbols if model.is_variable(x) or x.name == "V"})
     outcome = today.xreplace({**motion.laws, t: t + 1})
-    log.add("Law of motion", "Under the solution,", equal(later, tidy(outcome, motion.domain, motion.states)))
+    drawn = tidy(outcome, motion.domain, motion.states)
+    log.add("Law of motion", "Under the solution,", equal(later, drawn))
     unseen = _unseen(outcome, motion)
     shocks = (*motion.shocks, *unseen.values())
     outcome = outcome.xreplace({x: dated(shock.symbol, 1) for x, shock in unseen.items()})
-    domain = motion.domain.with_(*support(shocks))
+    domain = motion.domain.with_(*support(shocks, motion.domain))
     conditions = moment_conditions(outcome**2, shocks, domain)
     if sp.false in conditions:
         raise IllPosedError(f"{write(later)} has no finite variance. Try its logarithm.")
@@ -58,15 +61,22 @@ def find_transition(solution: Solution, motion: Motion, asked: sp.Expr) -> Solut
         notes.append(
             Sentence("Today's draw of " + " and ".join(["{}"] * len(unseen)) + " is averaged over.", (*unseen,))
         )
-    log.add("Moments", "Take expectations.", equal(Expectation(later), formulas["mean"]))
+    log.add("Moments", "Take expectations.", *moment_lines(later, formulas["mean"], formulas["variance"]))
     if asked.is_Symbol and later not in motion.draws and formulas["variance"] != 0:
         within = domain.with_(later > 0) if is_positive(outcome, domain) else domain
         below = expectation(sp.Piecewise((1, sp.Le(outcome, later, evaluate=False)), (0, True)), shocks, within)
         if not below.has(Expectation):
-            formulas["cdf"] = below
+            formulas["cdf"] = _by_level(below, later, within)
+            chance = sp.Function("Pr")(sp.Le(drawn, later, evaluate=False))
+            log.add("Distribution", "Solve for the draws that lead no higher.", equal(chance, formulas["cdf"]))
             notes.append(say("The cdf is the probability that tomorrow's value is at most {}.", later))
     options = {"asked": later, "target": outcome, "motion": replace(motion, shocks=shocks)}
     return _derived(solution, "transition", formulas, options, conditions, log, notes)
+
+
+def _by_level(cdf: sp.Expr, level: sp.Symbol, domain: Domain) -> sp.Expr:
+    """A distribution function with its regimes stated as bounds on its argument."""
+    return cdf.xreplace({test: bound_on([level], test, domain) for test in cdf.atoms(Relational) if test.has(level)})
 
 
 def _unseen(outcome: sp.Expr, motion: Motion) -> dict[sp.Symbol, Shock]:
@@ -82,6 +92,11 @@ def _unseen(outcome: sp.Expr, motion: Motion) -> dict[sp.Symbol, Shock]:
 def find_impulse_response(solution: Solution, motion: Motion, source: sp.Symbol | None, size: sp.Expr) -> Solution:
     """Each variable's deviation at date t, after `source`, a shock or a state, is raised by `size` at date 0."""
     source, log = _source(source, motion), Derivation()
+    if motion.chains:
+        raise NoClosedFormError(
+            f"{listing(motion.chains)} jumps between the states of a Markov chain, so there is no single response. "
+            "Use transition(), or compare two runs of simulate() with the same seed."
+        )
     linear = straighten(motion)
     if linear is None:
         raise NoClosedFormError(
@@ -128,6 +143,8 @@ def _neat(response: sp.Expr, domain: Domain) -> sp.Expr:
     later = response.xreplace(dict.fromkeys(tests, sp.false))
     if later.free_symbols - {t}:
         later = sp.powsimp(tidy(later, domain, [t]), combine="exp")
+        if len({sp.denom(term) for term in sp.Add.make_args(later)}) == 1:
+            later = sp.Add(*map(sp.numer, sp.Add.make_args(later))) / sp.denom(sp.Add.make_args(later)[0])
     else:
         parts = (term.as_independent(t, as_Add=False) for term in sp.Add.make_args(sp.expand_mul(later, deep=False)))
         later = total({mode: sp.expand(weight) for mode, weight in gathered((f, c) for c, f in parts).items()})
@@ -170,5 +187,5 @@ def _derived(
 ) -> Solution:
     return Solution(
         model=solution.model, verb=verb, formulas=formulas, options=options, proved=solution.proved, steps=log.steps,
-        conditions=tuple(dict.fromkeys((*solution.conditions, *conditions))), notes=tuple(notes),
+        conditions=tuple(dict.fromkeys((*solution.conditions, *conditions))), notes=tuple(notes), parts=solution.parts,
     )  # fmt: skip

@@ -111,3 +111,10 @@ def test_conditions_for_a_finite_moment():
 def test_a_logarithm_of_a_return_that_can_be_negative(law, cause):
     with pytest.raises(InputError, match=cause):
         expectation(sp.log(W * x), (Shock(today, law),), POSITIVE)
+
+
+def test_symbolic_values_bound_a_shock_where_their_order_is_known():
+    shocks = (Shock(today, Finite((L, H), (half, half))),)
+    assert set(support(shocks, Domain((L > 0, H > L)))) == {x > 0, x >= L, x <= H}
+    assert support(shocks, Domain((L > 0, H > 0))) == (x > 0,)
+    assert support(shocks, Domain()) == ()

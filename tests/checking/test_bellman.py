@@ -1,4 +1,7 @@
+import time
 from dataclasses import replace
+from functools import partial
+from itertools import count
 
 import pytest
 import sympy as sp
@@ -140,3 +143,53 @@ def test_the_higher_of_two_peaks_is_the_optimum():
 def test_a_reward_that_is_not_linear_in_expectations_is_undecided():
     problem = known("q = 0", maximize="-E[eps' + q]^2", choose="q", shocks=NOISE)
     assert "not linear" in evidence(problem.solution()).obstacle
+
+
+def test_an_error_that_the_method_underestimates_does_not_refute():
+    two_goods = known(
+        "{w} = k - m/(R-1); c = m + a R (1-beta) {w}; g = (1-a) R (1-beta) {w}/p; k' = beta R {w} + m/(R-1)",
+        "k - m/(R-1)",
+        maximize="a ln(c - m) + (1-a) ln(g)",
+        choose="c, g",
+        subject_to="k' = R k - c - p g",
+        assume="R > 1, p > 0, 0 < a < 1, m > 0",
+    )
+    assert evidence(two_goods.solution()).status == "confirmed"
+
+
+def test_a_narrow_miss_is_undecided():
+    policy = changed("cake with no stated bound", "c = 1.00005 (1 - beta) k").solution()
+    found = evidence(policy, beta=0.5)
+    assert found.status == "undecided"
+    assert "by too little" in found.obstacle
+
+
+def test_the_clock_has_no_say_in_the_evidence(monkeypatch):
+    usual = evidence(KNOWN["growth"].solution())
+    monkeypatch.setattr(time, "process_time", partial(next, count(step=100)))
+    assert evidence(KNOWN["growth"].solution()) == usual
+
+
+def test_a_problem_that_needs_too_much_work_is_undecided(monkeypatch):
+    monkeypatch.setattr(bellman, "_EFFORT", 10)
+    found = evidence(KNOWN["growth"].solution())
+    assert found.status == "undecided"
+    assert "too many steps" in found.obstacle
+
+
+def test_a_choice_is_tested_where_the_value_has_no_closed_form(one_draw):
+    firm = known(
+        "k' = (alpha beta z^rho exp(s^2/2)/(1 - beta (1 - delta)))^(1/(1 - alpha))",
+        maximize="z k^alpha - k' + (1 - delta) k",
+        choose="k'",
+        subject_to="ln(z') = rho ln(z) + eps'",
+        shocks=NOISE,
+        assume="0 < alpha < 1, 0 < delta < 1, 0 < rho < 1",
+    ).solution()
+    assert [evidence(claim).status for claim in (firm, spoiled(firm, "k'"))] == ["confirmed", "refuted"]
+
+
+def test_a_short_horizon_does_not_speak_for_an_endless_one(one_draw):
+    problem = KNOWN["risky saving"].problem | {"subject_to": "W' = (W - c) R'"}
+    answers = (known(f"c = {share} W", **problem).solution() for share in ("1/(1 + beta + beta^2)", "(1 - beta)"))
+    assert [evidence(answer).status for answer in answers] == ["refuted", "confirmed"]

@@ -165,3 +165,23 @@ def test_a_chain_with_two_absorbing_states_has_no_single_long_run():
     stuck = {"z": {"values": [1, 2], "transition": [[1, 0], [0, 1]]}}
     with pytest.raises(sd.IllPosedError, match="where it starts"):
         growth("c + k' = z k^alpha", stuck).solve().long_run("z")
+
+
+def test_a_lognormal_mean_has_its_logarithms_undone():
+    mean = solved("iid").long_run("k")["mean"]
+    assert not mean.has(sp.log)
+    expected = sp.exp((mu + sp.log(alpha * beta)) / (1 - alpha) + s**2 / (2 - 2 * alpha**2))
+    assert float(mean.subs(POINT)) == pytest.approx(float(expected.subs(POINT)))
+
+
+def test_the_regimes_of_a_transition_function_are_bounds_on_tomorrows_value():
+    cdf = (
+        sd.DifferenceEquation("x' = R' x", shocks={"R": "Uniform(1, 2)"}, assume="x > 0").rule().transition("x")["cdf"]
+    )
+    x, later = sp.symbols("x x'")
+    assert {where for _, where in cdf.args} == {x >= later, later >= 2 * x, sp.true}
+
+
+def test_a_chain_has_no_single_impulse_response():
+    with pytest.raises(sd.NoClosedFormError, match="Markov chain"):
+        solved("chain").impulse_response("z")
