@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeAlias, TypeV
 import sympy as sp
 
 from symdp.errors import IllPosedError, InputError, NoClosedFormError
+from symdp.model.identity import identity
 from symdp.problems.reports import Verification
 from symdp.problems.result import Result
+from symdp.problems.saving import Saved
 from symdp.problems.values import given_values
 from symdp.problems.verdict import Verdict
 from symdp.render.display import Displayed
@@ -30,7 +32,7 @@ _VERB_OPTIONS = ("states", "guess")
 _SECONDS_TO_SOLVE = 12.0
 
 
-class Problem(Displayed, Generic[M]):
+class Problem(Displayed, Saved, Generic[M]):
     """Immutable, picklable, and displayed as the mathematics that was understood."""
 
     _verbs: ClassVar[tuple[str, ...]] = ("solve",)  # those whose results a person's answer can stand in for
@@ -51,10 +53,10 @@ class Problem(Displayed, Generic[M]):
         raise AttributeError("a problem cannot be changed; subs() makes a new one")
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Problem) and self._model == other._model
+        return isinstance(other, Problem) and identity(self._model) == identity(other._model)
 
     def __hash__(self) -> int:
-        return hash(self._model)
+        return hash(identity(self._model))
 
     def subs(self, values: Mapping[Any, Any] | None = None, /, **more: Any) -> Self:
         """The same problem with values for some parameters.
