@@ -38,7 +38,7 @@ class Finding:
 def tolerance_of(values: Array, errors: Array) -> Array:
     """Twice the measured error, and a little for what two meshes can miss together."""
     sizes = np.abs(values)
-    return 2 * errors + 2e-4 * sizes + 3e-5 * np.fmax.reduce(sizes, axis=0) + 1e-6
+    return 2 * errors + 2e-4 * sizes + 3e-5 * np.fmax.accumulate(sizes, axis=0) + 1e-6
 
 
 def finding(quantity: str, gaps: Array, tolerances: Array, sizes: Array) -> Finding:
@@ -66,16 +66,14 @@ def finding(quantity: str, gaps: Array, tolerances: Array, sizes: Array) -> Find
 
 
 def with_slower_rates(solution: Solution, draws: Iterable[Draw]) -> Iterator[Draw]:
-    """Each draw, after a tenth of it if the problem has small numbers in it. Rates far apart need too fine a mesh."""
+    """Each draw, or a tenth of it if the discount rate is a small number. Rates far apart need too fine a mesh."""
     model = solution.model
     assert isinstance(model, ControlModel)
     is_slow = model.horizon is None and model.discount.is_number and 0 < model.discount < _SLOW
     for draw in draws:
         slower = {name: value / 10 if name in model.parameters else value for name, value in draw.items()}
         relations = (r for r in (*model.domain.relations, *solution.conditions) if r.free_symbols <= draw.keys())
-        if is_slow and model.parameters and all(holds(relation, slower) for relation in relations):
-            yield slower
-        yield draw
+        yield slower if is_slow and all(holds(relation, slower) for relation in relations) else draw
 
 
 def gather(method: str, draws: Iterable[Draw], attempts: Callable[[Draw], Iterator[list[Finding]]]) -> Evidence:

@@ -30,7 +30,7 @@ _CELLS = 40
 _MOST_CELLS = 400
 _CELLS_AT_SWITCHES = 50
 _DOUBLINGS = 8
-_SETTLED = 3e-4
+_SETTLED = 8e-4
 _AT_A_SWITCH = 5e-4
 
 Readings = dict[str, Array]
@@ -190,12 +190,13 @@ def _extrapolated(coarse: Run, fine: Run, limits: int) -> Trajectories:
         values[name] = np.where(doubtful, np.nan, high[name][1::3] + step / 8)
         # A control chatters from cell to cell where it joins a singular arc.
         chatter = np.abs(np.diff(high[name].reshape(len(step), 3, -1), 2, axis=1)[:, 0]) * doubtful.any(axis=0)
-        errors[name] = _spread(np.abs(step) / 4 + chatter) + kinked * np.maximum.accumulate(np.abs(low[name]))
+        bias = fine.bias[name][1::3] if name in fine.bias else 0
+        errors[name] = _spread(np.abs(step) / 4 + chatter + bias) + kinked * np.maximum.accumulate(np.abs(low[name]))
     low, high, first, first_errors = _at_first(coarse), _at_first(fine), {}, {}
     for name in low:
         step = high[name] - low[name]
         first[name] = np.where(doubtful[0] & (name != "V"), np.nan, high[name] + step / 8)
-        first_errors[name] = np.abs(step) / 4 + kinked * np.abs(high[name])
+        first_errors[name] = np.abs(step) / 4 + kinked * np.abs(high[name]) + fine.bias.get(name, [0])[0]
     return Trajectories(coarse.dates, values, errors, first, first_errors)
 
 

@@ -104,6 +104,7 @@ class Run:
     nodes: Array
     rough: Optimum
     values: dict[str, Array]
+    bias: dict[str, Array]  # what the optimiser's barrier may have moved them by
     total: Array
 
     @property
@@ -156,7 +157,12 @@ class Transcription:
                 rough = maximize(program, _carried_over(coarser, nodes), _ROUGH)
                 if (coarser.rough.solved & ~rough.solved).mean() > 0.5:
                     rough = better(rough, self._from_scratch(program))
-            return self._read(nodes, rough, refined(program, rough, COARSE if coarser is None else FINE))
+            near = refined(program, rough, COARSE)
+            best = near if coarser is None else refined(program, near, FINE)
+            before, values = self._read(nodes, near), self._read(nodes, best)
+            # A barrier a hundred times lower leaves at most a tenth of the effect that the higher one had.
+            bias = {name: np.abs(value - before[name]) / 9 for name, value in values.items()}
+            return Run(nodes, rough, values, bias, np.where(best.solved, self.problem.model.sense * best.value, np.nan))
 
     def _from_scratch(self, program: Program) -> Optimum:
         # The optimiser takes its units from the first plan, so that plan must not rest at zero.
@@ -167,7 +173,7 @@ class Transcription:
             return best_of_restarts(program, rough)
         return rough
 
-    def _read(self, nodes: Array, rough: Optimum, optimum: Optimum) -> Run:
+    def _read(self, nodes: Array, optimum: Optimum) -> dict[str, Array]:
         sense, plan = self.problem.model.sense, optimum.plan
         assert plan.multipliers is not None
         values = {name: optimum.outputs[..., i] for i, name in enumerate(self.stage.names)}
@@ -176,8 +182,7 @@ class Transcription:
         weights = np.diff(nodes, axis=0) * np.exp(-self.rate * (middles(nodes) - self.start))
         for i, column in enumerate(np.flatnonzero(~self.stage.hard)):
             values[multiplier_key(i)] = plan.multipliers[:-1, :, column] / weights
-        values = {name: np.where(optimum.solved, value, np.nan) for name, value in values.items()}
-        return Run(nodes, rough, values, np.where(optimum.solved, sense * optimum.value, np.nan))
+        return {name: np.where(optimum.solved, value, np.nan) for name, value in values.items()}
 
 
 def _carried_over(run: Run, nodes: Array) -> Plan:

@@ -63,13 +63,12 @@ def _generic_path(model: ControlModel) -> Solution:
     search = Search(hamiltonian, regimes_of(hamiltonian))
     # Nonlinear canonical equations seldom have a general solution, and finding that out is slow.
     nonlinear = not any(chart.is_linear for regime in search.regimes for chart in regime.charts)
-    found = _from_feedback(hamiltonian) if nonlinear else None
-    if found is not None and found.proved:
+    if nonlinear and (found := _from_feedback(hamiltonian)) is not None:
         return found
     if search.run().plans:
         main, *cases = (path for _, path in paths_by_case(search))
         return replace(main, special_cases=tuple(cases))
-    if (found := found if nonlinear else _from_feedback(hamiltonian)) is None:
+    if nonlinear or (found := _from_feedback(hamiltonian)) is None:
         raise refusal(search)
     return found
 

@@ -11,9 +11,11 @@ from functools import cached_property
 from itertools import product
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symdp.algebra.signs import decide
 from symdp.algebra.solving import Assignment, solve_system
+from symdp.algebra.terms import factored
 from symdp.algebra.tidy import tidy
 from symdp.errors import NoClosedFormError
 from symdp.model.dates import At, Time, by_name, dated, t
@@ -28,6 +30,7 @@ from symdp.optimize.control.elimination import Elimination, eliminate_costates, 
 from symdp.optimize.control.hamiltonian import Hamiltonian, plain_name
 from symdp.optimize.margins import neat
 from symdp.optimize.maximization import active_sets
+from symdp.systems.accumulation import evaluated
 from symdp.systems.closed_form import solve_equations
 
 
@@ -128,7 +131,7 @@ class Regime:
                 flow = solver(self.hamiltonian, chart)
             except NoClosedFormError:
                 continue
-            if not sp.Tuple(*flow.paths.values()).has(sp.Integral):
+            if not sp.Tuple(*flow.paths.values()).has(sp.Integral, sp.Abs, sp.Max, sp.Min):
                 return flow
         return None
 
@@ -189,7 +192,7 @@ def follow(
         decimals=model.decimals,
     )
     solution = solve_equations(system, with_cases=False)
-    paths = {x: solution.formulas[name.name] for x, name in names.items()}
+    paths = {x: _integrated(solution.formulas[name.name], domain) for x, name in names.items()}
     constants = sp.Tuple(*paths.values()).free_symbols - {t, *system.parameters}
     # Algebra treats the present value of an abstract income as one more parameter.
     integrals = by_name(x for x in sp.Tuple(*paths.values()).atoms(sp.Integral) if not x.has(t, *constants))
@@ -200,3 +203,14 @@ def follow(
         x: value.xreplace(paths) if value.has(*paths) else tidy(value, inside) for x, value in chart.values.items()
     }
     return Flow(paths, tuple(sorted(constants, key=str)), chart, solution, {mark: x for x, mark in marks.items()})
+
+
+def _integrated(path: sp.Expr, domain: Domain) -> sp.Expr:
+    """The path with the integrals that have a closed form once their variable is known to be a later date."""
+
+    def closed(integral: sp.Integral) -> sp.Expr:
+        date, low, _ = limits = integral.limits[0]
+        inside = domain.with_(date >= low)
+        return evaluated(sp.Integral(factored(integral.function, inside), limits), inside)
+
+    return path if path.has(AppliedUndef) else path.replace(lambda node: isinstance(node, sp.Integral), closed)
