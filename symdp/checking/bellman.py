@@ -140,7 +140,7 @@ def _evidence(task: _Task, draws: Iterator[Draw], effort: Effort) -> Evidence:
     comparisons: list[Comparison] = []
     doubts: list[str] = []
     tried = sharp = 0
-    for seed, (draw, following) in enumerate(pairwise(chain(draws, [None]))):
+    for seed, (draw, following) in enumerate(pairwise(chain(draws, [{}]))):
         cases = list(product(laws, _dates(task, draw)))
         most = _SPARE_EFFORT if sharp > len(doubts) else _FIRST_EFFORT if following and not tried else _EFFORT
         share = Effort(most * len(cases), effort)

@@ -32,7 +32,7 @@ _TITLES = {
 
 
 def solution_page(solution: Solution, steps: bool = False) -> Page:
-    solution = as_lectured(solution)
+    solution = as_lectured(solution, steps)
     title = _TITLES.get(solution.verb, "Result")
     blocks = [*_answer(solution), *_special_cases(solution), _standing(solution)]
     if steps:

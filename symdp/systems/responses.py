@@ -94,7 +94,7 @@ def find_impulse_response(solution: Solution, motion: Motion, source: sp.Symbol 
     source, log = _source(source, motion), Derivation()
     if motion.chains:
         raise NoClosedFormError(
-            f"{listing(motion.chains)} jumps between the states of a Markov chain, so there is no single response. "
+            f"{listing([*motion.chains])} jumps between the states of a Markov chain, so there is no single response. "
             "Use transition(), or compare two runs of simulate() with the same seed."
         )
     linear = straighten(motion)
