@@ -3,7 +3,9 @@
 import runpy
 from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 from tex import article, typeset
 
 from symdp.problems.reports import Steps, Verification
@@ -41,3 +43,12 @@ def test_a_recipe_verifies_and_typesets(script, printed, tmp_path):
 def test_the_index_lists_every_recipe():
     index = (FOLDER / "README.md").read_text(encoding="utf-8")
     assert [path.name for path in (*SCRIPTS, *FOLDER.glob("*.toml")) if f"({path.name})" not in index] == []
+
+
+def test_the_tour_runs_and_shows_mathematics():
+    notebook = nbformat.read(FOLDER / "tour.ipynb", as_version=4)
+    NotebookClient(notebook, timeout=300).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    shown = [output.data for output in outputs if output.output_type == "execute_result"]
+    assert len(shown) >= 10
+    assert all("text/markdown" in data for data in shown)

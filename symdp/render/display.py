@@ -28,7 +28,12 @@ class Displayed(abc.ABC):
         return to_markdown(self._page(False))
 
     def text(self, steps: bool = False) -> str:
-        """Plain ASCII text, with the derivation if `steps` is true."""
+        """Plain ASCII text, with the derivation if `steps` is true.
+
+        >>> import symdp as sd
+        >>> "x[t] = 3 * 2^t" in sd.DifferenceEquation("x' = 2x", given="x[0] = 3").solve().text()
+        True
+        """
         from symdp.render.text import to_text
 
         return to_text(self._page(steps))
@@ -47,6 +52,10 @@ class Displayed(abc.ABC):
         `dates=True` prints `k_{t+1}` and `dates=False` prints `k'`; the default is what suits the problem. The text
         is a fragment to paste, or a complete document if `document` is true or `file` names a file to write it to.
         `title` is plain text that replaces the heading.
+
+        >>> import symdp as sd
+        >>> "x_{t+1}" in sd.DifferenceEquation("x' = 2x").latex(dates=True)
+        True
         """
         from symdp.render.latex import to_latex
 
