@@ -14,7 +14,7 @@ from sympy.core.function import AppliedUndef
 from symdp.errors import InputError
 from symdp.model.dates import At, by_name, split_date, t
 from symdp.model.functions import split_derivative
-from symdp.model.problems import Model, SystemModel
+from symdp.model.problems import Model, StoppingModel, SystemModel
 from symdp.model.traversal import expressions_in
 from symdp.notation.equalities import eliminated, solve_linear
 from symdp.notation.reader import Reader, bounded, items
@@ -193,9 +193,10 @@ def _reader(model: Model, new_names: bool, extra_names: Names) -> Reader:
 
 
 def _decorated(model: Model, known: Mapping[str, sp.Symbol]) -> dict[str, sp.Symbol]:
-    """An optimal or steady value is often written k* or k-bar, and a deviation k-hat."""
+    """An optimal or steady value is often written k* or k-bar, and a deviation k-hat. So is a threshold."""
     suffixes = ("hat", "tilde") if getattr(model, "around", ()) else ("star", "bar", "_ss", "ss")
-    return {v.name + s: v for v in model.variables for s in suffixes if v.name + s not in known}
+    cutoff = known.get("threshold") if isinstance(model, StoppingModel) else None
+    return {v.name + s: cutoff or v for v in model.variables for s in suffixes if v.name + s not in known}
 
 
 def _signatures(model: Model, parts: list[sp.Basic]) -> dict[str, tuple[str, ...]]:

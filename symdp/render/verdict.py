@@ -5,6 +5,7 @@ from dataclasses import replace
 import sympy as sp
 
 from symdp.model.derivation import Sentence, equal, say
+from symdp.model.evaluation import mp
 from symdp.model.problems import Model
 from symdp.model.verdict import Judgement, Witness
 from symdp.notation.writer import Writer
@@ -44,7 +45,9 @@ def counterexample_of(witness: Witness) -> Sentence:
             words, values = words + ", a difference of {}", [*values, witness.gap]
     if not witness.point:
         place, words = Sentence(""), words[0].upper() + words[1:]
-    return Sentence(f"{place.words}{words}.", (*place.math, *map(_short, values)))
+    # The numbers go in as words, since one of them may be far too small or large to write without an exponent.
+    numbers = (mp.nstr(mp.convert(value), _DIGITS).removesuffix(".0") for value in values)
+    return Sentence(f"{place.words}{words.format(*numbers)}.", place.math)
 
 
 def _short(value: sp.Expr) -> sp.Expr:

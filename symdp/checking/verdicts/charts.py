@@ -7,20 +7,24 @@ whatever the utility. A product that vanishes gives one chart for each factor.
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import islice, product
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symdp.algebra.signs import is_nonzero
+from symdp.algebra.signs import is_nonzero, sign
 from symdp.algebra.solving import isolate
 from symdp.algebra.terms import factored
 from symdp.algebra.zero import is_zero
+from symdp.checking.verdicts.enclosure import bracketed
+from symdp.model import implicit
 from symdp.model.dates import by_name, split_date
 from symdp.model.domain import Domain
 from symdp.model.evaluation import holds
 from symdp.model.functions import differentiate
 from symdp.model.traversal import map_expressions
 
+_MOST_PIVOTS = 3
 _KINKS = (sp.Max, sp.Min, sp.Piecewise, sp.Abs)
 
 
@@ -45,12 +49,14 @@ def charts(
     if not left:
         return (Chart({}, domain),)
     for equation in left:
-        if len(factors := _vanishing_factors(equation, domain)) != 1:
+        if len(factors := vanishing_factors(equation, domain)) != 1:
             rest = tuple(other for other in left if other != equation)
             return _union([charts((factor, *rest), domain, variables, others_too) for factor in factors])
-    for equation, pivot, roots in _pivots(left, domain, variables, others_too):
+    for equation, pivot, roots in islice(_pivots(left, domain, variables, others_too), _MOST_PIVOTS):
         rest = tuple(other for other in left if other != equation)
-        return _union([_with_root(rest, domain, variables, others_too, pivot, root) for root in roots])
+        found = _union([_with_root(rest, domain, variables, others_too, pivot, root) for root in roots])
+        if found is not None:
+            return found
     return None
 
 
@@ -68,15 +74,21 @@ def _with_root(
 ) -> tuple[Chart, ...] | None:
     put = Chart({pivot: root}, domain).put
     inner, equations = map_expressions(domain, put, skip=("shapes",)), tuple(map(put, rest))
-    if root.has(sp.I) or sp.Tuple(*equations, *inner.relations).has(sp.nan, sp.zoo):
+    if root.has(sp.I):
         return ()
+    if sp.Tuple(*equations, *inner.relations).has(sp.nan, sp.zoo):
+        return None if root.free_symbols else ()
     if not all(relation.free_symbols or holds(relation, {}) for relation in inner.relations):
         return ()
     found = charts(equations, inner, variables, others_too)
+    # The other equations may force the pivot's own coefficient to zero, and then it cannot be solved for.
+    divisors = [power.base for power in root.atoms(sp.Pow) if power.exp.is_negative]
+    if any(chart.values and is_zero(chart.put(x), chart.domain) for chart in found or () for x in divisors):
+        return None
     return found and tuple(Chart({pivot: chart.put(root), **chart.values}, chart.domain) for chart in found)
 
 
-def _vanishing_factors(equation: sp.Expr, domain: Domain) -> list[sp.Expr]:
+def vanishing_factors(equation: sp.Expr, domain: Domain) -> list[sp.Expr]:
     powers = (factor.as_base_exp() for factor in sp.Mul.make_args(factored(equation, domain)))
     return [base for base, exponent in powers if not exponent.is_negative and not is_nonzero(base, domain)]
 
@@ -100,6 +112,12 @@ def _pivots(
                 roots = isolate(equation, name, domain)
                 if roots is not None:
                     yield equation, name, roots
+    # An equation that is monotone in a symbol has one root, which bisection finds.
+    for equation, name in product(equations, symbols if others_too else ()):
+        if len(equations) == 1 and equation.has(name) and sign(differentiate(equation, name), domain).side:
+            ends, mark = domain.interval(name), sp.Dummy()
+            found = implicit.root(equation.xreplace({name: mark}), mark, ends.low, ends.high)
+            yield equation, name, [bracketed(found)] if found is not sp.nan else []
 
 
 def _linear_root(equation: sp.Expr, name: sp.Basic) -> sp.Expr | None:

@@ -7,20 +7,25 @@ the intervals. So a counterexample is a proof, even at the far ends of a domain 
 import math
 import operator
 from collections.abc import Callable, Mapping
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from typing import Any
 
+import mpmath
 import sympy as sp
 from mpmath.ctx_iv import MPIntervalContext
 from sympy.core.relational import Relational
 
 from symdp.model.evaluation import evaluate, mp
+from symdp.timing import attempt
 
 Enclosure = Any  # an interval of mpmath's, whose ends are `a` and `b`
 Point = Mapping[sp.Basic, sp.Expr]
 
 _LARGEST_ARGUMENT = 10**15
+_FAR_OUT = 1e8
+_SECONDS_FOR_A_SERIES = 0.2
 _LONGEST_SUM = 200
+_SHOWN_DIGITS = 30
 _TRUSTED_DIGITS = 25  # of a function that has no interval form
 _SIDES = {"<": (-1,), "<=": (-1, 0), "==": (0,), "!=": (-1, 1), ">=": (0, 1), ">": (1,)}
 _IN_EXPONENTIALS = (sp.sinh, sp.cosh, sp.tanh, sp.coth)
@@ -39,6 +44,15 @@ class Around(sp.Function):
 
     nargs = 2
 
+    def _eval_evalf(self, prec: int) -> sp.Expr:
+        return self.args[0]._evalf(prec)
+
+
+def bracketed(expression: sp.Expr) -> sp.Expr:
+    """The expression with each floating-point number as a range, so that arithmetic keeps track of its error."""
+    ranges = {x: Around(sp.Rational(x), abs(sp.Rational(x)) / 2 ** (x._prec - 4)) for x in expression.atoms(sp.Float)}
+    return expression.xreplace(ranges)
+
 
 def enclose(expression: sp.Expr, point: Point, digits: int) -> Enclosure:
     """The interval, at a point with rational coordinates.
@@ -53,8 +67,13 @@ def enclose(expression: sp.Expr, point: Point, digits: int) -> Enclosure:
 def widened(value: Any, digits: int) -> Enclosure:
     """The interval around a number that was computed without error bounds."""
     context = _context(digits)
-    centre = context.mpf(str(value))
+    centre = context.mpf(value)
     return centre + (abs(centre) + context.mpf(10) ** -10) * context.mpf([-1, 1]) / 10**_TRUSTED_DIGITS
+
+
+def as_float(value: Any) -> sp.Float:
+    """A number for a counterexample. Its digits are not written out on the way, as its exponent may be huge."""
+    return sp.Float(value, _SHOWN_DIGITS)
 
 
 def middle(enclosure: Enclosure) -> Any:
@@ -83,7 +102,7 @@ class _Encloser:
         if node.is_Rational:
             return context.mpf(node.p) if node.q == 1 else context.mpf(node.p) / node.q
         if node.is_Float:
-            return context.mpf(node._mpf_) * (1 + context.mpf([-256, 256]) / 2**node._prec)
+            return self.value(bracketed(node))
         if node.is_Add or node.is_Mul:
             return reduce(operator.add if node.is_Add else operator.mul, map(self.value, node.args))
         if node.is_Pow:
@@ -104,7 +123,10 @@ class _Encloser:
             return context.mpf(self._side(node.args[0]))
         if function := self._function(node):
             return function(*map(self.value, node.args))
-        value = evaluate(node, self._point) if node.args or node.is_number else None
+        if isinstance(node, sp.Integral):
+            return self._integral(node)
+        by_sympy = partial(evaluate, node, self._point)
+        value = attempt(_SECONDS_FOR_A_SERIES, by_sympy) if isinstance(node, sp.Sum | sp.Product) else by_sympy()
         if value is None:
             raise UnresolvedError
         return widened(value, context.dps)
@@ -143,6 +165,22 @@ class _Encloser:
         points = ({**self._point, index: sp.Integer(n)} for n in range(first, last + 1))
         terms = (_Encloser(point, self._context).value(body) for point in points)
         return self._context.mpf(sum(terms) if isinstance(total, sp.Sum) else math.prod(terms))
+
+    def _integral(self, total: sp.Integral) -> Enclosure:
+        """By quadrature in double precision, with a wide allowance for its error."""
+        variable, *limits = total.limits[0]
+        ends = [float(end) if end.is_infinite else float(middle(self.value(end))) for end in limits]
+
+        def flow(place: float) -> float:
+            value = evaluate(total.function, {**self._point, variable: place}) if abs(place) < _FAR_OUT else 0
+            if value is None or abs(value) > _LARGEST_ARGUMENT:
+                raise UnresolvedError
+            return float(value)
+
+        if len(total.limits) > 1 or len(ends) != 2:
+            raise UnresolvedError
+        value, error = mpmath.fp.quad(flow, ends, error=True)
+        return self._context.mpf(value) + self._context.mpf([-100, 100]) * (error + 1e-10 * abs(value))
 
     def _truth(self, condition: sp.Basic) -> bool:
         if isinstance(condition, Relational):

@@ -29,6 +29,7 @@ from symdp.systems.certainty import dated_variables, foreseen
 from symdp.systems.first_order import advanced
 
 _OUTCOMES = {"a": sp.Rational(1, 3), "b": sp.Rational(2, 3)}
+_TWO_OUTCOMES = "if tomorrow has outcomes a and b with chances 1/3 and 2/3"
 _MOST_PATTERNS = 16
 
 
@@ -138,6 +139,9 @@ class _Conditions:
         random = self._random(sp.Tuple(claim, *gaps))
         averaged = [gap for gap in gaps if gap.has(Expectation)]
         free -= sp.Tuple(*averaged).free_symbols
+        if claim.has(Expectation):  # Nor can a shock, or anything known today, adjust to each outcome.
+            shared = sp.Tuple(*(gap for gap in gaps if gap.free_symbols & random)).free_symbols
+            free -= (shared - random) | self._draws(random)
         premises = binding_on(gaps, free)
         symbols = set(dated_variables(sp.Tuple(claim, *premises), system))
         domain = self._domain(symbols)
@@ -176,6 +180,9 @@ class _Conditions:
         known = {key for key, output in self._problem.outputs if not output.has(*draws)}
         return {x for x in dated_variables(expression, self._system) if split_date(x)[1] > 0 and x not in known}
 
+    def _draws(self, symbols: set[sp.Symbol]) -> set[sp.Symbol]:
+        return {x for x in symbols if any(split_date(x)[0] == shock.symbol for shock in self._system.shocks)}
+
     def _on_outcomes(
         self,
         claim: sp.Rel,
@@ -186,7 +193,7 @@ class _Conditions:
         hinted: bool,
     ) -> Judgement:
         shocks = self._system.shocks
-        draws = {x for x in random if any(split_date(x)[0] == shock.symbol for shock in shocks)}
+        draws = self._draws(random)
         pathwise = tuple(p for p in premises if not p.has(Expectation) and p.free_symbols & random)
         found = charts(pathwise, domain, frozenset(random - draws), False)
         if found is None or len(found) != 1:
@@ -215,6 +222,9 @@ class _Conditions:
         )
         if verdict.is_incorrect and (used > own + 1 or any(split_date(x)[1] > 1 for x in draws & claim.free_symbols)):
             return undecided("The answer looks further ahead than the first-order conditions do.")
+        if verdict.witness:
+            labels = (f"{_TWO_OUTCOMES}, {verdict.witness.labels[0]}", verdict.witness.labels[1])
+            verdict = replace(verdict, witness=replace(verdict.witness, labels=labels))
         if verdict.is_incorrect and not claim.has(Expectation) and claim.free_symbols & random:
             return replace(verdict, hint=say("Tomorrow is uncertain, so the equation needs an expectation."))
         return verdict

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from symdp.algebra.solving import solve_system
+from symdp.checking.verdicts.enclosure import as_float
 from symdp.checking.verdicts.fitting import Fit, Target, fit
 from symdp.checking.verdicts.reading import Formulas
 from symdp.checking.verdicts.reference import formulas_of, meaning_of
@@ -19,15 +20,17 @@ from symdp.checking.verdicts.task import Task
 from symdp.model.dates import by_name, t
 from symdp.model.derivation import say
 from symdp.model.domain import Domain
-from symdp.model.evaluation import Point, evaluate, holds, mp
+from symdp.model.evaluation import Point, Real, evaluate, holds, mp
 from symdp.model.functions import differentiate
 from symdp.model.problems import SystemModel
 from symdp.model.verdict import PROVED, Judgement, Labels, Witness, all_of, undecided
 from symdp.systems.first_order import entries_of
+from symdp.timing import attempt
 
 _MISSED = ("some solution takes the value", "the nearest member of the family gives")
 _STRAY = ("the answer gives", "the nearest solution gives")
 _MEMBERS = 4
+_SECONDS_FOR_CONSTANTS = 0.3
 _STARTS = ((1, 1), (-1, 1), (1, -1), (0.1, 0.3), (5, 2), (-5, -2))
 
 
@@ -66,7 +69,7 @@ def is_general(task: Task, paths: Formulas, constants: Sequence[sp.Symbol], regi
     starts = tuple(sp.Dummy() for _ in entries)
     allowed = model.domain.with_(*(r.xreplace(dict(zip(entries, starts, strict=True))) for r in model.domain.relations))
     family = _Family(tuple(meaning_of(task, x, paths) for x in entries), tuple(constants), region.domain)
-    found = _reaches(family, _Family(starts, starts, allowed), [sp.S.One], task, _MISSED)
+    found = _reaches(family, _Family(starts, starts, allowed), _dates(task, ())[:1], task, _MISSED)
     return found.if_incorrect(reason, hint)
 
 
@@ -97,12 +100,20 @@ def _own(task: Task, names: Sequence[sp.Symbol]) -> _Family:
 
 def _dates(task: Task, constants: Sequence[sp.Symbol]) -> list[sp.Rational]:
     count = max(len(task.constants), len(constants)) + 3
-    return [sp.Integer(n) if task.is_discrete else sp.Rational(n, count) for n in range(1, count + 1)]
+    first = task.region().domain.interval(t).low
+    start, step = first if first.is_finite else sp.S.Zero, 1 if task.is_discrete else sp.Rational(1, count)
+    return [start + n * step for n in range(1, count + 1)]
 
 
 def _reaches(family: _Family, other: _Family, dates: Sequence[sp.Expr], task: Task, labels: Labels) -> Judgement:
     """Whether the family comes to each of some members of the other one."""
-    whole = Case((*family.formulas, *other.formulas), other.domain)
+    # An integral is slow to evaluate. Where both families hold it, any other function of time will do as well.
+    integrals = sp.Tuple(*family.formulas, *other.formulas).atoms(sp.Integral)
+    if not all(sp.Tuple(*f.formulas).has(x) and f.is_linear for f in (family, other) for x in integrals):
+        return undecided("The paths solve the equations, but their integrals could not be compared with the library's.")
+    whole = Case(
+        tuple(f.xreplace(dict.fromkeys(integrals, t)) for f in (*family.formulas, *other.formulas)), other.domain
+    )
     verdicts = []
     for case in concrete_cases(whole)[:1]:
         formulas, wanted = case.expressions[: len(family.formulas)], case.expressions[len(family.formulas) :]
@@ -133,36 +144,40 @@ def _is_inside(domain: Domain, point: Point) -> bool:
 
 
 def _reached(family: _Family, targets: Sequence[Target], task: Task, labels: Labels) -> Judgement:
-    fits = []
-    for pair in _STARTS[:1] if family.is_linear else _STARTS:
-        start = {name: mp.mpf(pair[n % 2]) * (1 + mp.mpf(n) / 7) for n, name in enumerate(family.constants)}
-        if found := fit(targets, start):
-            if found.is_exact:
-                return PROVED if family.is_linear else Judgement("correct")
-            fits.append(found)
-    if not fits or not (family.is_linear or _has_no_real_fit(family, targets)):
-        return undecided("The paths solve the equations, but no constants were found that give some other solution.")
-    return Judgement(
-        "incorrect", True, witness=_miss(min(fits, key=lambda x: mp.norm(x.errors)), targets, task, labels)
-    )
+    """Fit the constants. If they enter nonlinearly, algebra supplies the starting values where it can."""
+    guesses = [{x: pair[n % 2] * (1 + mp.mpf(n) / 7) for n, x in enumerate(family.constants)} for pair in _STARTS]
+    fits: list[Fit] = []
+    roots = None
+    for turn, start in enumerate(guesses):
+        fits += filter(None, [fit(targets, start)])
+        if turn == 0 and not family.is_linear and not any(found.is_exact for found in fits):
+            roots = _real_roots(family, targets)
+            fits += filter(None, (fit(targets, root) for root in roots or ()))
+        if any(found.is_exact for found in fits):
+            return PROVED if family.is_linear else Judgement("correct")
+        if fits and (family.is_linear or roots == []):
+            nearest = min(fits, key=lambda found: mp.norm(found.errors))
+            return Judgement("incorrect", True, witness=_miss(nearest, targets, task, labels))
+    return undecided("The paths solve the equations, but no constants were found that give some other solution.")
 
 
-def _has_no_real_fit(family: _Family, targets: Sequence[Target]) -> bool:
-    """Whether algebra shows that no real constants meet the first few targets."""
-    gaps = [
-        target.formula.xreplace({x: v for x, v in target.point.items() if x not in family.constants})
-        - sp.Rational(mp.nstr(target.value, 12))
-        for target in targets[: len(family.constants)]
-    ]
-    roots = solve_system(gaps, family.constants, Domain())
-    return roots is not None and all(
-        any(not value.free_symbols and evaluate(value, {}) is None for value in root.values()) for root in roots
-    )
+def _real_roots(family: _Family, targets: Sequence[Target]) -> list[dict[sp.Symbol, Real]] | None:
+    """The real constants that meet the first few targets; None if algebra cannot find them."""
+    gaps = []
+    for target in targets[: len(family.constants)]:
+        place = {name: value for name, value in target.point.items() if name not in family.constants}
+        gaps.append(target.formula.xreplace(place) - sp.Rational(mp.nstr(target.value, 12)))
+    roots = attempt(_SECONDS_FOR_CONSTANTS, lambda: solve_system(gaps, family.constants, Domain()))
+    if roots is None:
+        return None
+    spare = dict.fromkeys(family.constants, 1)
+    values = ({name: evaluate(root.get(name, name), spare) for name in family.constants} for root in roots)
+    return [root for root in values if None not in root.values()]
 
 
 def _miss(best: Fit, targets: Sequence[Target], task: Task, labels: Labels) -> Witness:
     _, target = max(zip(best.errors, targets, strict=True), key=lambda pair: abs(pair[0]))
     nearest = evaluate(target.formula, {**target.point, **best.constants})
     shown = tuple((x, target.point[x]) for x in by_name(target.point) if x == t or x in task.model.parameters)
-    sides = (sp.Float(str(value), 30) for value in (target.value, nearest, target.value - nearest))
+    sides = map(as_float, (target.value, nearest, target.value - nearest))
     return Witness(shown, *sides, labels)  # type: ignore[call-arg]

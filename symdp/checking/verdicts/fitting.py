@@ -64,4 +64,6 @@ def _step(targets: Sequence[Target], here: Fit) -> Real | None:
     slopes = mp.matrix([[(a - b) / _NUDGE for a, b in zip(x.errors, here.errors, strict=True)] for x in nudged if x])
     normal = slopes * slopes.T
     normal += mp.eye(len(nudged)) * _DAMPING * (1 + mp.mnorm(normal, 1))
-    return mp.lu_solve(normal, slopes * mp.matrix(here.errors))
+    # lu_solve would change the precision of a context that other threads share.
+    factors, pivots = mp.LU_decomp(normal)
+    return mp.U_solve(factors, mp.L_solve(factors, slopes * mp.matrix(here.errors), pivots))

@@ -3,7 +3,7 @@
 A hint names the kind of slip and never the repair, so that it does not give the answer away.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations, islice
 
@@ -13,6 +13,8 @@ from symdp.checking.verdicts.region import Case, Region, concrete_cases, regimes
 from symdp.model.dates import by_name, dated, split_date, t
 from symdp.model.derivation import Sentence, equal, say
 from symdp.model.evaluation import Point, Real, evaluate
+
+Repair = Mapping[sp.Basic, sp.Expr]
 
 _POINTS = 4
 _MOST_REPAIRS = 40
@@ -35,7 +37,7 @@ def hint_for(slip: Slip) -> Sentence | None:
     """The first slip that explains the mistake, if any does."""
     whole = (slip.left, slip.right, *slip.meaning.values())
     cases = [case for finite in islice(slip.region.cases(*whole), 2) for case in concrete_cases(finite)[:1]]
-    if not cases:
+    if not cases or sp.Tuple(*whole).has(sp.Integral, sp.oo):
         return None
     case = cases[-1]
     left, right, *values = case.expressions
@@ -71,14 +73,16 @@ class _Trial:
         if all(_close(left, -right) for left, right in self.values):
             yield say("Check the overall sign.")
         for words, repairs in self._repairs():
-            if any(self._is_true(*sides) for sides in islice(repairs, _MOST_REPAIRS)):
+            if any(map(self._mends, islice(repairs, _MOST_REPAIRS))):
                 yield say(words)
         if all(abs(left - right) < _ROUNDING * abs(right) for left, right in self.values):
             yield say("It is close but not exact. If the numbers are rounded, write ~= for =.")
-        yield from self._special_values()
-        yield from self._constant_errors()
+        special, constant = next(self._special_values(), None), next(self._constant_errors(), None)
+        if special and constant:
+            yield say(f"{constant.words} {special.words}", *special.math)
+        yield from filter(None, (special, constant))
 
-    def _repairs(self) -> Iterator[tuple[str, Iterator[tuple[sp.Expr, sp.Expr]]]]:
+    def _repairs(self) -> Sequence[tuple[str, Iterable[Repair]]]:
         both = sp.Tuple(self._left, self._right)
         nodes = list(dict.fromkeys(sp.preorder_traversal(both)))
         sums, powers = [x for x in nodes if x.is_Add], [x for x in nodes if x.is_Pow or isinstance(x, sp.exp)]
@@ -87,23 +91,28 @@ class _Trial:
         dates = [{x: x + step} for x in by_name(self._integers) if both.has(x) for step in (1, -1)]
         dates += [{x: dated(x, step)} for x in self._moving if both.has(x) and x != t for step in (1, -1)]
         flips = ({x: x - 2 * term} for x in sums for term in x.args)
-        exponents = ({x: x.base**y} for x in powers for y in (-x.exp, x.exp + 1, x.exp - 1, 1 / x.exp) if x.exp != -1)
-        for words, changes in (
+        exponents = (
+            {x: sp.Pow(x.base, y, evaluate=False)}
+            for x in powers
+            for y in (-x.exp, x.exp + 1, x.exp - 1, 1 / x.exp)
+            if x.exp != -1
+        )
+        return (
             ("This is the other root. Check which one is admissible, or stable.", ({x: -x} for x in roots)),
             ("A date, or the count of periods, is off by one.", dates),
             ("One term has the wrong sign.", flips),
             ("Two parameters have changed places.", ({x: y, y: x} for x, y in combinations(used, 2))),
             ("Check the exponents.", exponents),
             ("There is a term too many.", ({x: x - term} for x in sums for term in x.args)),
-        ):
-            yield words, (both.xreplace(change) for change in changes)
+        )
 
     def _special_values(self) -> Iterator[Sentence]:
         for name in self._parameters:
             for value in (1, 0):
                 found = [self._sides({**base, name: value}) for base in self._bases]
                 if len(found) > 1 and all(sides and sides[1] and _close(*sides) for sides in found):
-                    yield say("It is right only when {}.", equal(name, value))
+                    words = "It is right only when {}." if value else "It is right when {}, but not in general."
+                    yield say(words, equal(name, value))
 
     def _constant_errors(self) -> Iterator[Sentence]:
         """Move the state but not the parameters, and see what stays the same."""
@@ -127,12 +136,16 @@ class _Trial:
         left, right = evaluate(self._left, point), evaluate(self._right, point)
         return None if left is None or right is None else (left, right)
 
-    def _is_true(self, left: sp.Expr, right: sp.Expr) -> bool:
+    def _mends(self, repair: Repair) -> bool:
+        """A point can give values to whole subexpressions, so the repaired formula need not be built."""
         for point in self._points:
-            first, second = evaluate(left, point), evaluate(right, point)
-            if first is None or second is None or not _close(first, second):
+            values = {part: evaluate(replacement, point) for part, replacement in repair.items()}
+            if None in values.values():
                 return False
-        return left != right
+            left, right = (evaluate(side, {**point, **values}) for side in (self._left, self._right))
+            if left is None or right is None or not _close(left, right):
+                return False
+        return self._left.xreplace(repair) != self._right.xreplace(repair)
 
 
 def _close(first: Real, second: Real) -> bool:

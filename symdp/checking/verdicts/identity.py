@@ -7,6 +7,7 @@ counterexample. Agreement counts only if it is to many digits, at many points, a
 import enum
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 
 import sympy as sp
@@ -14,7 +15,17 @@ import sympy as sp
 from symdp.algebra.signs import decide, is_nonnegative
 from symdp.algebra.terms import factored
 from symdp.algebra.zero import is_zero
-from symdp.checking.verdicts.enclosure import Enclosure, NotRealError, Point, UnresolvedError, enclose, middle, widened
+from symdp.checking.verdicts.enclosure import (
+    Around,
+    Enclosure,
+    NotRealError,
+    Point,
+    UnresolvedError,
+    as_float,
+    enclose,
+    middle,
+    widened,
+)
 from symdp.checking.verdicts.region import (
     Case,
     Region,
@@ -35,10 +46,10 @@ from symdp.timing import attempt
 SIDES = ("the left side is", "the right side is")
 
 _DIGITS, _MOST_DIGITS = 80, 2000
-_AGREED_DIGITS = 16  # A reference that was found numerically has no more.
+_AGREED_DIGITS = 15  # A reference that was found numerically has no more.
 _FEW, _MANY, _ENOUGH = 4, 40, 12
 _MODERATE = 12
-_SECONDS_TO_CANCEL = 0.5
+_SECONDS_TO_PROVE, _SECONDS_TO_CANCEL = 1.5, 0.5
 
 
 class _Outcome(enum.Enum):
@@ -83,6 +94,8 @@ def differs_at(left: sp.Expr, right: sp.Expr, witness: Witness, region: Region) 
 
 
 def _judged(left: sp.Expr, right: sp.Expr, region: Region, labels: Labels, is_bound: bool) -> Judgement:
+    if left == right and not left.has(sp.nan, sp.zoo):
+        return PROVED
     cases = {case: [_Search(c, labels, is_bound) for c in concrete_cases(case)] for case in region.cases(left, right)}
     if refuted := next(filter(None, (search.quick() for searches in cases.values() for search in searches)), None):
         return refuted
@@ -92,7 +105,8 @@ def _judged(left: sp.Expr, right: sp.Expr, region: Region, labels: Labels, is_bo
 def _settled(case: Case, searches: list["_Search"], is_bound: bool) -> Judgement:
     left, right = case.expressions
     is_real = not any(search.not_real for search in searches) and not left.has(sp.nan, sp.zoo)
-    if is_real and (is_nonnegative if is_bound else is_zero)(left - right, case.domain):
+    prove = partial(is_nonnegative if is_bound else is_zero, left - right, case.domain)
+    if is_real and attempt(_SECONDS_TO_PROVE, prove):
         return PROVED
     if not searches:
         return undecided("There is no proof, and no concrete function of the assumed shape was found to test with.")
@@ -120,13 +134,16 @@ class _Search:
 
     def thorough(self) -> Judgement:
         # Once all that can cancel has, what is left shows even if it is far below the size of either side.
-        if not self.gap.has(sp.nan, sp.zoo, sp.Piecewise, sp.Sum, sp.Integral, sp.Float):
+        if not self.gap.has(sp.nan, sp.zoo, sp.Piecewise, sp.Sum, sp.Integral, sp.Float, Around):
             self.gap = attempt(_SECONDS_TO_CANCEL, lambda: factored(self.gap, self.case.domain)) or self.gap
-        return self.refuted(self._points()) or self._doubt() or Judgement("correct")
+        found = self.refuted(seeded(self.case, _ENOUGH))
+        if not found and (self.held or not self.not_real):  # A formula that is nowhere real needs no more points.
+            found = self.refuted(self._points())
+        return found or self._doubt() or Judgement("correct")
 
     def _points(self) -> Iterator[Point]:
         count = _FEW if self.gap.has(sp.Integral, sp.oo) else _MANY
-        yield from chain(seeded(self.case, max(count // 2, _ENOUGH)), seeded(self.case, count, wide=True))
+        yield from seeded(self.case, count, wide=True)
         # On a border of the right side either regime's formula will do, unless only whole dates are at stake.
         borders = [x for x in switches(self.right) if not x.free_symbols <= self.case.domain.integers]
         for point in chain(regime_points(self.case), far_points(self.case) if count == _MANY else ()):
@@ -140,7 +157,7 @@ class _Search:
                 if outcome is not _Outcome.UNRESOLVED:
                     break
             if outcome is _Outcome.FAILS:
-                return self._failure(point, *(sp.Float(str(middle(x)), 30) for x in values))
+                return self._failure(point, *(as_float(middle(x)) for x in values))
             if outcome is not _Outcome.UNRESOLVED:
                 (self.held if outcome is _Outcome.HOLDS else self.not_real).append(point)
         return None
@@ -162,7 +179,8 @@ class _Search:
                 gap = left - right
         if gap.b < 0 or (gap.a > 0 and not self.is_bound):
             return _Outcome.FAILS, (left, right, gap)
-        size = middle(abs(right).a) if 0 not in right else mp.mpf(10) ** -_AGREED_DIGITS
+        least = mp.one if self.gap.has(Around) else mp.mpf(10) ** -_AGREED_DIGITS
+        size = least if 0 in right else middle(abs(right).a)
         is_sharp = gap.a >= 0 or middle(gap.delta) < size / 10**_AGREED_DIGITS
         return _Outcome.HOLDS if is_sharp else _Outcome.UNRESOLVED, ()
 
@@ -182,18 +200,19 @@ class _Search:
         if self.not_real:
             point = self.not_real[0]
             witness = Witness(
-                self._shown(point), sp.nan, sp.Float(str(evaluate(self.right, point) or 0)), sp.nan, self.labels
+                self._shown(point), sp.nan, as_float(evaluate(self.right, point) or 0), sp.nan, self.labels
             )
             if not self.held:
                 return Judgement("incorrect", True, witness=witness)
             words = "The formula holds wherever it is a real number, but there are admissible points where it is not."
             return replace(undecided(words), witness=witness)
-        if len(self.held) < (_ENOUGH if self.gap.free_symbols else 1):
+        if len(self.held) < (_ENOUGH if (self.left - self.right).free_symbols else 1):
             return undecided("There is no proof, and too few admissible points could be evaluated.")
         if self.gap.has(sp.floor, sp.ceiling):
             return undecided("There is no proof, and points cannot test every step of a floor or a ceiling.")
         for regime in regimes(self.left):
-            if not any(holds(regime, point) for point in self.held) and decide(regime, self.case.domain) is not False:
+            is_tested = any(holds(regime, point) for point in self.held)
+            if not is_tested and attempt(_SECONDS_TO_CANCEL, partial(decide, regime, self.case.domain)) is not False:
                 return undecided(Sentence("There is no proof, and no point with {} was found to test.", (regime,)))
         return None
 

@@ -17,7 +17,7 @@ from symdp.checking.verdicts.euler import complementary_slackness
 from symdp.checking.verdicts.identity import difference
 from symdp.checking.verdicts.numerics import by_numbers
 from symdp.checking.verdicts.policies import WORTH, controls_in, feasible, judge_known, objective
-from symdp.checking.verdicts.reading import Answer, Formulas
+from symdp.checking.verdicts.reading import Answer, Formulas, rewritten, solved
 from symdp.checking.verdicts.reference import covers, formulas_of, true_of
 from symdp.checking.verdicts.region import Case, Region, seeded
 from symdp.checking.verdicts.rules import failures
@@ -27,7 +27,7 @@ from symdp.model.dates import Time, by_name, split_date, t
 from symdp.model.derivation import say
 from symdp.model.evaluation import Point, evaluate, holds
 from symdp.model.functions import Expectation
-from symdp.model.problems import BellmanModel, OptimizationModel, SystemModel
+from symdp.model.problems import BellmanModel, ControlModel, OptimizationModel, SystemModel
 from symdp.model.reduced import ReducedProblem
 from symdp.model.sampling import sample
 from symdp.model.solution import Solution
@@ -53,7 +53,7 @@ def judge_policy(task: Task, answer: Answer) -> Judgement:
     if task.horizon is not None and any(t in statement.free_symbols for statement in answer.statements):
         solution = _at_every_date(task)
         if solution is None:
-            return undecided("The library knows the first decision only. Give the formulas for date 0, without t.")
+            return _at_first_date(task, answer)
     if solution and all(covers(task, solution, statement) for statement in answer.statements):
         return judge_known(task, answer, solution)
     known = [statement for statement in answer.statements if solution and covers(task, solution, statement)]
@@ -70,14 +70,27 @@ def judge_policy(task: Task, answer: Answer) -> Judgement:
 
 @lru_cache(maxsize=16)
 def _at_every_date(task: Task) -> Solution | None:
-    if not isinstance(task.model, BellmanModel):
-        return None
+    """The solution as a function of the date too. In continuous time only the time that is left can matter."""
+    model, end, first = task.model, task.horizon, task.reference
+    if isinstance(model, ControlModel):
+        parts = sp.Tuple(model.reward, model.terminal, *model.equations, *model.inequalities)
+        if not first or not end.is_Symbol or parts.has(t, end):  # type: ignore[union-attr]
+            return None
+        later = map_expressions(first, lambda e: e.xreplace({end: end - t}), skip=("model", "steps"))
+        return replace(later, conditions=(*later.conditions, t < end))
     try:
         solution = solve_finite(task.model, date=t)
     except NoClosedFormError:
         return None
     conditions = (*solution.conditions, t <= task.model.periods - 1)  # type: ignore[operator]
     return replace(solution, conditions=conditions) if solution.proved else None
+
+
+def _at_first_date(task: Task, answer: Answer) -> Judgement:
+    first = [rewritten(statement, lambda side: side.xreplace({t: sp.S.Zero})) for statement in answer.statements]
+    if (found := judge_policy(task, solved(task, first))).is_incorrect:
+        return found
+    return undecided("The library knows the first decision only. Give the formulas for date 0, without t.")
 
 
 def _proved_guess(task: Task, answer: Answer) -> Solution | None:
@@ -142,7 +155,7 @@ def _euler_failures(problem: ReducedProblem, outputs: Formulas, region: Region) 
     layout = lay_out(system, None)
     if not set(layout.keys) <= set(outputs) or set(layout.states) != set(problem.states):
         return
-    slacks = [c.slack.xreplace(outputs) for c in problem.constraints]
+    slacks = [c.slack.xreplace(outputs) for c in problem.constraints if c.stated or c.slack.has(*problem.controls)]
     if system.time is Time.DISCRETE:
         motion = {state: law.xreplace(outputs) for state, law in problem.motion.items()}
         later = [slack.xreplace(motion) for slack in slacks]

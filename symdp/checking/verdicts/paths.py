@@ -23,11 +23,12 @@ from symdp.model.domain import implied_bounds, slack
 from symdp.model.functions import differentiate
 from symdp.model.problems import OptimizationModel, SystemModel
 from symdp.model.solution import Solution
-from symdp.model.verdict import Judgement, all_of, undecided
+from symdp.model.verdict import PROVED, Judgement, all_of, undecided
 from symdp.optimize.concavity import is_affine
 from symdp.systems.certainty import dated_variables
 from symdp.systems.first_order import advanced
-from symdp.systems.working import at_date
+from symdp.systems.residuals import vanishes
+from symdp.systems.working import ACCUMULATIONS, Working, at_date
 
 
 def judge_path(task: Task, answer: Answer) -> Judgement:
@@ -62,7 +63,7 @@ def _against_unique(task: Task, answer: Answer, solution: Solution) -> Judgement
     if task.model.no_bubble:  # type: ignore[attr-defined]
         reason = say("The path solves the equations, but it has a bubble.")
         return replace(found, reason=reason, hint=say("The explosive root must get no weight. Solve it forward."))
-    if task.is_discrete or regimes(sp.Tuple(*paths.values())) or any(g.has(sp.oo) for g in task.model.given):
+    if task.is_discrete or regimes(sp.Tuple(*paths.values())):
         return found
     return undecided("The path passes every test but is not the library's, so the problem may have several solutions.")
 
@@ -151,8 +152,10 @@ def _by_substitution(task: Task, answer: Answer) -> Judgement:
     )
     if is_open:
         return undecided("Some statement could not be solved for its variable. Give a formula in t for each one.")
-    parts = [found, true_of(task, answer.statements, paths, region)]
-    if model.no_bubble or not set(task.keys) <= set(paths) or any(g.has(sp.oo) for g in model.given):
+    starts = [s for s in answer.statements if isinstance(s.lhs, At)]
+    parts = [found, *(_explained(holds_on(test, region), start) for start, test in _tests(task, starts, paths))]
+    parts.append(true_of(task, [s for s in answer.statements if s not in starts], paths, region))
+    if model.no_bubble or not set(task.keys) <= set(paths):
         parts.append(lies_within(task, paths, answer.constants, region))
     if not task.is_discrete and regimes(sp.Tuple(*paths.values())):
         parts.append(undecided("The equations hold in each regime, but the path may jump between them."))
@@ -163,8 +166,8 @@ def _by_substitution(task: Task, answer: Answer) -> Judgement:
 
 def _region(task: Task, paths: Formulas) -> Region:
     """The dates and constants at which the paths are real, for the parameters that the library's solution allows."""
-    conditions = (c for c in (task.reference.conditions if task.reference else ()) if not c.has(*task.constants))
-    region = task.region().with_(*conditions)
+    region = task.region(task.reference)
+    region = replace(region, domain=region.domain.without(task.constants))
     if task.reference and not task.constants:
         return region
     return region.with_(*(bound for path in paths.values() for bound in implied_bounds(path, region.domain.integers)))
@@ -172,7 +175,13 @@ def _region(task: Task, paths: Formulas) -> Region:
 
 def _solves(task: Task, paths: Formulas, region: Region) -> Judgement:
     tests = _tests(task, [*task.model.equations, *task.model.given], paths)
-    return all_of(_explained(holds_on(test, region), relation) for relation, test in tests)
+    return all_of(_explained(_holds(task, test, region), relation) for relation, test in tests)
+
+
+def _holds(task: Task, test: sp.Rel, region: Region) -> Judgement:
+    """Sums and integrals cancel only once they are brought to common limits."""
+    is_accumulated = test.is_Equality and test.has(*ACCUMULATIONS)
+    return PROVED if is_accumulated and vanishes(slack(test), Working(task.model)) else holds_on(test, region)  # type: ignore[arg-type]
 
 
 def _hint(task: Task, answer: Answer, paths: Formulas, region: Region) -> Sentence | None:

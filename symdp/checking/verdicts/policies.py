@@ -29,8 +29,8 @@ from symdp.model.reduced import ReducedProblem
 from symdp.model.solution import Solution
 from symdp.model.verdict import PROVED, Judgement, all_of, undecided
 from symdp.notation.vocabulary import VALUE
+from symdp.optimize.closed_forms import over_stages
 from symdp.optimize.concavity import is_affine
-from symdp.optimize.endless import over_stages
 from symdp.optimize.finite.horizon import solve_finite
 from symdp.optimize.stage import stages
 from symdp.optimize.transversality import vanishes_if
@@ -107,18 +107,22 @@ def _as_rival(task: Task, answer: Answer, solution: Solution, mismatch: Judgemen
     outputs = {key: output.xreplace(policy) for key, output in problem.outputs}
     if any(difference(formula, outputs[key], region) for key, formula in answer.formulas.items() if key in outputs):
         return mismatch
-    worth = _worth(task, problem, solution)
-    if worth is None:
-        is_curved = not is_affine(problem.reward, problem.controls)
-        return mismatch.resting_on(False) if is_curved else undecided(_MAY_TIE)
+    is_curved = not is_affine(problem.reward, problem.controls) or not is_affine(problem.model.terminal, problem.states)
+    unexplained = mismatch.resting_on(False) if is_curved else undecided(_MAY_TIE)
+    if (worth := _worth(task, problem, solution)) is None:
+        return unexplained
     sides = worth.xreplace(policy), stages(problem)[0].left(known[VALUE])
     if mismatch.witness and differs_at(*sides, mismatch.witness, region):
-        return mismatch if len(stated) == len(policy) or not _is_flat(worth, problem) else undecided(_MAY_TIE)
-    if (allowed := feasible(problem, policy, region)).is_incorrect:
-        return replace(allowed, hint=mismatch.hint)
+        return mismatch if len(stated) == len(policy) or not is_flat(worth, problem) else undecided(_MAY_TIE)
     best = equal_on(*sides, region, WORTH).if_incorrect(say("The policy does not attain the optimum."), mismatch.hint)
+    if not best.proved:  # Near a maximum the loss is of second order, so agreement is no evidence of a tie.
+        return unexplained
+    if best.is_correct and (allowed := feasible(problem, policy, region)).is_incorrect:
+        return replace(allowed, hint=mismatch.hint)
+    if best.is_incorrect:
+        return best
     rest = true_of(task, [s for s in answer.statements if VALUE not in s.free_symbols], outputs, region)
-    return all_of((best, allowed, rest, _ends_well(task, problem, policy, known[VALUE], region)))
+    return all_of((allowed, rest, _ends_well(task, problem, policy, known[VALUE], region)))
 
 
 def _worth(task: Task, problem: ReducedProblem, solution: Solution) -> sp.Expr | None:
@@ -138,7 +142,8 @@ def _worth(task: Task, problem: ReducedProblem, solution: Solution) -> sp.Expr |
     return None if worth.has(Expectation) else worth
 
 
-def _is_flat(worth: sp.Expr, problem: ReducedProblem) -> bool:
+@lru_cache(maxsize=64)
+def is_flat(worth: sp.Expr, problem: ReducedProblem) -> bool:
     """Whether some joint change of the controls leaves no curvature, so that one control may make up for another."""
     slopes = [differentiate(worth, x) for x in problem.controls]
     curvature = sp.Matrix([[differentiate(slope, x) for x in problem.controls] for slope in slopes])
@@ -155,7 +160,8 @@ def _ends_well(task: Task, problem: ReducedProblem, policy: Formulas, value: sp.
         verdicts = [None] if conditions is None else [decide(condition, region.domain) for condition in conditions]
         if False in verdicts and len(problem.states) == 1 and len(sp.Add.make_args(value)) == 1:
             reason = say("The policy attains the maximum at each date, but the discounted value does not tend to 0.")
-            return Judgement("incorrect", True, reason, hint=say("Check transversality."))
+            kept = difference(value, sp.S.Zero, region, ("the value that is put off forever is", "it should tend to"))
+            return Judgement("incorrect", True, reason, kept and kept.witness, say("Check transversality."))
         if not all(verdicts):
             return undecided("The policy attains the maximum at each date, but transversality could not be shown.")
     return PROVED

@@ -110,8 +110,9 @@ def _today(task: Task, statement: Statement) -> Statement:
     loose = sp.Tuple(statement.lhs, statement.rhs).replace(At, lambda _, date: date)
     variables = [x for x in loose.free_symbols if task.model.is_variable(x)]
     if isinstance(task.model, StoppingModel):
-        is_cutoff = len(variables) == 1 and not statement.free_symbols & set(task.keys)
-        return rewritten(statement, lambda e: e.xreplace({variables[0]: THRESHOLD})) if is_cutoff else statement
+        states = [x for x in variables if x in task.states]
+        is_cutoff = len(states) == 1 and not statement.free_symbols & set(task.keys)
+        return rewritten(statement, lambda e: e.xreplace({states[0]: THRESHOLD})) if is_cutoff else statement
     if not task.is_discrete or task.verb == "steady_states" or {*variables} <= {*task.states, *task.keys}:
         return statement
     earliest = {split_date(x)[0]: split_date(x)[1] for x in sorted(task.states, key=lambda x: -split_date(x)[1])}

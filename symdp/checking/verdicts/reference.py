@@ -6,6 +6,8 @@ import sympy as sp
 
 from symdp.algebra.expectation import expectation
 from symdp.algebra.reduction import reduce_problem
+from symdp.checking.verdicts.charts import vanishing_factors
+from symdp.checking.verdicts.enclosure import bracketed
 from symdp.checking.verdicts.hints import Slip, hint_for
 from symdp.checking.verdicts.identity import difference, equal_on
 from symdp.checking.verdicts.reading import Answer, Formulas
@@ -18,18 +20,19 @@ from symdp.model.derivation import say
 from symdp.model.functions import Expectation, differentiate
 from symdp.model.problems import OptimizationModel
 from symdp.model.solution import Solution
-from symdp.model.verdict import Judgement, all_of, undecided
+from symdp.model.verdict import PROVED, Judgement, all_of, undecided
 from symdp.notation.statements import Approximation, Statement
 from symdp.notation.text import listing
 from symdp.notation.vocabulary import VALUE
 from symdp.systems.working import at_date
 
 VALUES = ("the answer gives", "the true value is")
+_AMBIGUOUS = "The solution satisfies the answer, but other values may do so too. Solve for one unknown."
 _SIDES = ("the right side is", "the left side is")
 
 
 def formulas_of(solution: Solution) -> dict[sp.Symbol, sp.Expr]:
-    return {sp.Symbol(name): formula for name, formula in solution.formulas.items()}
+    return {sp.Symbol(name): bracketed(formula) for name, formula in solution.formulas.items()}
 
 
 def covers(task: Task, solution: Solution, statement: Statement) -> bool:
@@ -59,6 +62,8 @@ def _true(task: Task, statement: Statement, formulas: Formulas, region: Region) 
     is_explicit = statement.lhs in meaning and not statement.rhs.has(*meaning)
     labels = VALUES if is_explicit else _SIDES
     left, right = (_averaged(task, side.xreplace(meaning), region) for side in sides)
+    for base, date in map(split_date, by_name(left.free_symbols | right.free_symbols)):
+        region = region.with_shocks([shock for shock in task.model.shocks if shock.symbol == base], [date])
     if isinstance(statement, Approximation):
         found = rounded_on(statement, meaning, region, labels)
     else:
@@ -111,8 +116,17 @@ def informative(task: Task, answer: Answer, solution: Solution) -> Judgement:
         if wanted and set(wanted) <= set(task.keys) and not isinstance(statement.lhs, At):
             gap = (statement.lhs - statement.rhs).xreplace(free)
             if any(_depends(gap, key, region) for key in task.keys if gap.has(key)) and not _restates(task, statement):
-                return Judgement("correct", True)
+                is_solved = not isinstance(statement, sp.Eq) or set(wanted) <= set(answer.formulas)
+                return PROVED if is_solved or _has_one_root(task, gap, region) else undecided(_AMBIGUOUS)
     return next(_other_values(task, solution, free))
+
+
+def _has_one_root(task: Task, gap: sp.Expr, region: Region) -> bool:
+    """Whether nothing in an implicit statement, such as a second factor or a kink, allows for other solutions."""
+    waves = gap.atoms(sp.Max, sp.Min, sp.Abs, sp.Piecewise, sp.sign, sp.sin, sp.cos, sp.tan, sp.floor, sp.ceiling)
+    if any(wave.has(*task.keys) and not gap.has(Expectation) for wave in waves):
+        return False
+    return sum(factor.has(*task.keys) for factor in vanishing_factors(gap, region.domain)) <= 1
 
 
 def _choices(task: Task) -> dict[sp.Symbol, sp.Expr]:
@@ -140,8 +154,12 @@ def _other_values(task: Task, solution: Solution, free: Formulas) -> Iterator[Ju
     hint = say(
         f"Give a formula in terms of {'the state' if task.states else 't' if task.is_path else 'the parameters'}."
     )
+    limits = [r for r in task.model.domain.relations if sum(map(task.is_unknown, r.free_symbols)) == 1]
+    if free:
+        limits = [constraint.relation for constraint in reduce_problem(task.model).constraints]  # type: ignore[arg-type]
+    region = task.region(solution).with_(*limits)
     for key, formula in formulas_of(solution).items():
         is_free = key != VALUE and free.get(key, key) == key
-        if is_free and (found := difference(key, formula, task.region(solution), ("the answer allows", VALUES[1]))):
+        if is_free and (found := difference(key, formula, region, ("the answer allows", VALUES[1]))):
             yield found.if_incorrect(reason, hint)
     yield Judgement("incorrect", reason=reason, hint=hint)

@@ -4,9 +4,9 @@ Analytic formulas that agree at a few random points agree nearly everywhere. Wha
 the search also visits the ends of every range, each regime, and both sides of each switch between regimes.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import product
 
 import sympy as sp
@@ -17,19 +17,21 @@ from symdp.algebra.expectation import in_state, support
 from symdp.algebra.solving import isolate
 from symdp.checking.draws import with_concrete_functions
 from symdp.checking.verdicts.enclosure import Point
-from symdp.model.dates import by_name, dated, shift
+from symdp.model.dates import by_name, dated, shift, t
 from symdp.model.domain import Domain, slack
-from symdp.model.evaluation import evaluate, holds
+from symdp.model.evaluation import Real, evaluate, holds, mp
 from symdp.model.functions import Expectation, split_derivative
 from symdp.model.problems import Model
 from symdp.model.sampling import sample
 from symdp.model.shocks import Finite, Markov, Shock
 from symdp.model.solution import Solution
 from symdp.model.traversal import map_expressions
+from symdp.timing import attempt
 
 _FUNCTION_VARIANTS = 3
 _BASES = 3
-_DISTANCES = (sp.Rational(1, 10**30), sp.Rational(1, 10**9), sp.Rational(1, 1000))
+_DISTANCES = tuple(sp.Rational(1, 10**digits) for digits in (2, 6, 15, 30))
+_SECONDS_FOR_A_BORDER = 0.3
 _LANDMARKS = tuple(sp.S(side * size) for size in (0, 1, 10**3, 10**6, 10**12, 10**30) for side in (1, -1))
 
 
@@ -52,7 +54,7 @@ class Region:
     def with_(self, *relations: sp.Basic) -> "Region":
         return replace(self, domain=self.domain.with_(*relations))
 
-    def with_shocks(self, shocks: Sequence[Shock], dates: Iterable[int] = (0, 1)) -> "Region":
+    def with_shocks(self, shocks: Sequence[Shock], dates: Iterable[int]) -> "Region":
         """The region in which the shocks of these dates lie in their supports."""
         discrete = {s.symbol: s.law.values for s in shocks if isinstance(s.law, Finite | Markov)}
         bounds = support(tuple(shock for shock in shocks if shock.symbol not in discrete))
@@ -76,22 +78,40 @@ class Region:
 
 def concrete_cases(case: Case) -> list[Case]:
     """The case with several concrete functions of the assumed shapes in place of abstract ones, if it has any."""
-    calls: dict[str, AppliedUndef] = {}
-    for call in sp.ordered(sp.Tuple(*case.expressions).atoms(AppliedUndef)):
-        name = split_derivative(call.func.__name__)[0]
-        calls.setdefault(name, sp.Function(name)(*call.args))
-    if not calls:
+    if not sp.Tuple(*case.expressions).atoms(AppliedUndef):
         return [case]
-    formulas = {str(n): e for n, e in enumerate((*calls.values(), *case.expressions))}
-    abstract = Solution(
-        model=Model(variables=(), functions=tuple(calls), domain=case.domain), verb="", formulas=formulas
-    )
+    calls = {_generic(call) for call in sp.Tuple(*case.expressions, *case.domain.relations).atoms(AppliedUndef)}
+    timed = {split_derivative(call.name)[0] for call in calls if call.args == (t,)}
+    calls = {call.func(t) if split_derivative(call.name)[0] in timed else call for call in calls}
+    plain = by_name({sp.Function(split_derivative(call.name)[0])(*call.args) for call in calls})
     found = []
-    for concrete in filter(None, (with_concrete_functions(abstract, n) for n in range(_FUNCTION_VARIANTS))):
-        values = tuple(concrete.formulas.values())
-        chosen = (*case.chosen, *zip(calls.values(), values, strict=False))
-        found.append(Case(values[len(calls) :], concrete.model.domain, chosen))
+    for bodies in _bodies(by_name({*calls, *plain}), case.domain.shapes):
+        concrete = map_expressions(case, partial(_with_bodies, bodies), skip=("shapes", "chosen"))
+        found.append(replace(concrete, chosen=(*case.chosen, *((x, bodies[x.name].expr) for x in plain))))
     return found
+
+
+def _generic(call: AppliedUndef) -> AppliedUndef:
+    """The call with standard arguments, which keep what decides the kind of function: time, or two dates."""
+    first, x = call.args[0], sp.Symbol("x")
+    if len(call.args) == 1:
+        return call.func(t if call.has(t) else x)
+    if len(call.args) == 2 and first.is_Symbol and call.args[1] == dated(first, 1):
+        return call.func(x, dated(x, 1))
+    return call.func(*sp.symbols(f"x1:{len(call.args) + 1}"))
+
+
+@lru_cache(maxsize=64)
+def _bodies(calls: tuple[AppliedUndef, ...], shapes: tuple[sp.Basic, ...]) -> list[dict[str, sp.Lambda]]:
+    names = tuple(sorted({split_derivative(call.name)[0] for call in calls}))
+    model = Model(variables=(), functions=names, domain=Domain(shapes=shapes))
+    abstract = Solution(model=model, verb="", formulas={str(call): call for call in calls})
+    found = filter(None, (with_concrete_functions(abstract, variant) for variant in range(_FUNCTION_VARIANTS)))
+    return [{call.name: sp.Lambda(call.args, concrete.formulas[str(call)]) for call in calls} for concrete in found]
+
+
+def _with_bodies(bodies: Mapping[str, sp.Lambda], expression: sp.Basic) -> sp.Basic:
+    return expression.replace(lambda e: isinstance(e, AppliedUndef), lambda call: bodies[call.name](*call.args))
 
 
 def seeded(case: Case, count: int, wide: bool = False) -> Sequence[Point]:
@@ -150,15 +170,22 @@ def regime_points(case: Case) -> Iterator[Point]:
         yield from seeded(replace(case, domain=case.domain.with_(regime)), _BASES)
     for switch in switches(whole):
         for symbol in by_name(switch.free_symbols):
-            for border, base in product(isolate(switch, symbol, case.domain) or (), seeded(case, _BASES)):
+            borders = attempt(_SECONDS_FOR_A_BORDER, partial(isolate, switch, symbol, case.domain))
+            for border, base in product(borders or (), seeded(case, _BASES)):
                 if (value := evaluate(border, base)) is not None and abs(value) < _LANDMARKS[-2] ** 10:
                     exact = border.xreplace(base) if border.is_rational_function() else sp.nan
                     place = exact if exact.is_Rational else sp.Rational(str(value))
-                    yield from _moved(case, base, symbol, [*_near(place), place // 1, place // 1 + 1, 2 * place])
+                    yield from _moved(case, base, symbol, [*_round(value), *_near(place)])
+
+
+def _round(value: Real) -> list[sp.Rational]:
+    """Short numbers on both sides of a border, which make the plainest counterexamples."""
+    whole = sp.Integer(int(mp.floor(value)))
+    return [sp.Rational(mp.nstr(value * 2, 2)), sp.Rational(mp.nstr(value / 2, 2)), whole, whole + 1]
 
 
 def _near(place: sp.Rational) -> list[sp.Rational]:
-    return [place, *(place + side * distance for distance in _DISTANCES for side in (1, -1))]
+    return [*(place + side * distance for distance in _DISTANCES for side in (1, -1)), place]
 
 
 def _moved(case: Case, base: Point, symbol: sp.Symbol, values: Iterable[sp.Expr]) -> Iterator[Point]:

@@ -65,6 +65,8 @@ def _judged(task: Task, model: SystemModel, answer: Answer) -> Judgement:
     if is_whole:
         regions = [task.region(solution) for solution in task.solutions] or [task.region()]
         found = min((_substituted(task, model, answer.formulas, region) for region in regions), key=_rank)
+        if found.is_incorrect and any(match.is_correct for match in matches):
+            return Judgement("correct", reason=say("This agrees with the numerical steady state to all of its digits."))
         return replace(found, hint=hint) if found.is_incorrect else found
     if not matches:
         return _by_implication(task, model, answer)

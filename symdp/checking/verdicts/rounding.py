@@ -4,10 +4,11 @@ from collections.abc import Mapping
 
 import sympy as sp
 
-from symdp.checking.verdicts.enclosure import Around
+from symdp.checking.verdicts.enclosure import Around, as_float
 from symdp.checking.verdicts.fitting import Target, fit
 from symdp.checking.verdicts.identity import difference, equal_on
 from symdp.checking.verdicts.region import Case, Region, concrete_cases, far_points, regime_points, seeded
+from symdp.model.derivation import say
 from symdp.model.evaluation import evaluate, mp
 from symdp.model.verdict import Judgement, Labels, undecided
 from symdp.notation.statements import Approximation
@@ -46,13 +47,15 @@ def rounded_on(
         for point in points:
             values = [evaluate(side, point) for side in numeric.expressions]
             if None not in values:
-                size = sp.Float(str(max(map(abs, values)) or 1), 50)
+                size = as_float(max(map(abs, values)) or 1)
                 targets.append(Target((case.expressions[0] - case.expressions[1]) / size, point, mp.zero))
-    found = fit(targets, {name: evaluate(centre, {}) for name, centre in centres.items()}) if targets else None
+    # Far points magnify the rounding, so they join only once the first few have removed most of it.
+    found = fit(targets[:_POINTS], {name: evaluate(centre, {}) for name, centre in centres.items()})
+    found = fit(targets, found.constants) if found and targets else None
     if found and found.is_exact:
         misses = (abs(found.constants[x] - evaluate(c, {})) / evaluate(r, {}) for x, (c, r) in ranges.items())
         if all(miss <= 1 + 1e-9 for miss in misses):
-            return Judgement("correct")
+            return Judgement("correct", reason=say("This is right to the digits shown."))
         if not share and (len(ranges) == 1 or (left - right).free_symbols - set(ranges)):
             return equal_on(left.xreplace(centres), right.xreplace(centres), region, labels).resting_on(False)
     return undecided(

@@ -60,8 +60,8 @@ def _follows(before: sp.Basic, line: sp.Basic, region: Region) -> Judgement:
         return _from_inequality(before, claim, region)
     subjects = by_name(claim.lhs.free_symbols & before.free_symbols) if claim.lhs.is_Symbol else ()
     found = implied([slack(before)], claim, region, subjects, hinted=True)
-    is_unexplained = found.is_incorrect and not found.hint and claim.is_Equality
-    if is_unexplained and implied([slack(claim)], before, region, subjects).is_correct:
+    is_narrower = found.is_incorrect and claim.is_Equality
+    if is_narrower and implied([slack(claim)], before, region, subjects).is_correct:
         return replace(found, hint=say("A solution was lost: a root's other sign, or a divisor that may be zero."))
     return found
 

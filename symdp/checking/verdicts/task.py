@@ -101,7 +101,9 @@ class Task:
 
     def region(self, solution: Solution | None = None) -> Region:
         """The parameters, states and dates at which the assumptions and a solution's conditions hold."""
-        return self._region.with_(*(solution.conditions if solution else ()))
+        # That a present value converges needs no test: where it does not, it cannot be evaluated.
+        conditions = (c for c in (solution.conditions if solution else ()) if not c.has(sp.oo))
+        return self._region.with_(*conditions)
 
     @cached_property
     def _region(self) -> Region:
@@ -109,7 +111,10 @@ class Task:
         domain = domain.without(filter(self.is_unknown, domain.symbols))
         if self.is_path and self.horizon is not None:
             domain = domain.with_(t <= (self.horizon - 1 if self.is_discrete else self.horizon))
-        return Region(domain).with_shocks(self.model.shocks, (-1, 0, 1, 2))
+        region = Region(domain)
+        for base, date in map(split_date, self.states):
+            region = region.with_shocks([shock for shock in self.model.shocks if shock.symbol == base], [date])
+        return region
 
     def _domain(self) -> Domain:
         model = self.model
