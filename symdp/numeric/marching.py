@@ -28,9 +28,8 @@ class Marching:
         self._state = [lower for lower, _ in equations.links]
         self._highest = [place for place in range(len(equations.symbols)) if place not in self._state]
         self._is_explicit = equations.laws.is_linear_in(self._highest)
-        ends = (0,) if window.discrete else (0, -1)
-        readings = ((end, self._places(window.dates[end])) for end in ends)
-        self._end, self._fixed = next(((end, places) for end, places in readings if places is not None), (0, None))
+        self._end = 0 if window.discrete or self._places(window.dates[0]) is not None else -1
+        self._fixed = self._places(window.dates[self._end])
 
     @property
     def applies(self) -> bool:
@@ -46,7 +45,7 @@ class Marching:
             first = self._first_point(level, offered[:, self._end])
             values = None if first is None else run(first, False)
             other = None if values is None else run(first * (1 + _NUDGE * np.cos(np.arange(len(first)))), True)
-            if other is None:
+            if values is None or other is None:
                 return None
             error = np.nan_to_num(abs(other - values) / self._window.sizes(values), nan=np.inf).max(axis=0)
         error = np.maximum.accumulate(error) if self._window.discrete else error.max()

@@ -59,7 +59,10 @@ def linearize(model: SystemModel, in_logs: bool, at: Values) -> SystemModel:
 
 def gradient(expression: sp.Expr, point: RestPoint, units: Values | None = None) -> Form:
     """The derivative by each dated variable at the steady state, times its unit if it has one."""
-    plain, form = foreseen(expression), {}
+    plain, form = (
+        foreseen(expression).replace(lambda e: isinstance(e, sp.Max | sp.Min), lambda e: e.rewrite(sp.Piecewise)),
+        {},
+    )
     real = {s: sp.Dummy(real=True) for s in plain.free_symbols} if plain.has(sp.Abs) else {}
     for symbol in dated_variables(plain, point.model):
         slope = differentiate(plain.xreplace(real), real.get(symbol, symbol)).xreplace({d: s for s, d in real.items()})

@@ -25,6 +25,7 @@ from symdp.model.traversal import map_expressions
 from symdp.notation.text import listing
 from symdp.notation.writer import write
 from symdp.systems.certainty import at_rest, fresh_symbol, unknowns
+from symdp.systems.regimes import KINKS, on_branch
 from symdp.systems.steady_states import Values, admitted, record_rest, rest_domain, rest_equations, steady_states
 
 _NEAR = 0.02
@@ -56,7 +57,7 @@ class RestPoint:
         if self.numerical and still.free_symbols & set(self.values):
             number = evaluate(still, self.values)
             return sp.nan if number is None else sp.Float(str(number), 18) if abs(number) > 1e-17 else sp.S.Zero
-        return factored(_with_terms(still.xreplace(self.values), self.terms), self.domain)
+        return factored(on_branch(_with_terms(still.xreplace(self.values), self.terms), self.domain), self.domain)
 
 
 def rest_point(model: SystemModel, at: Values) -> RestPoint:
@@ -81,8 +82,11 @@ def _explicit(state: Solution) -> RestPoint:
     model = state.model
     assert isinstance(model, SystemModel)
     values = {sp.Symbol(name): formula for name, formula in state.formulas.items()}
-    domain = rest_domain(model).without(model.variables).with_(*state.conditions)
-    return RestPoint(model, values, domain, state.conditions, state.steps, state.proved)
+    conditions = state.conditions
+    if sp.Tuple(*model.equations).has(*KINKS):  # On the edge of a regime there is no derivative.
+        conditions = tuple(c.strict if isinstance(c, sp.Le | sp.Ge) else c for c in conditions)
+    domain = rest_domain(model).without(model.variables).with_(*conditions)
+    return RestPoint(model, values, domain, conditions, state.steps, state.proved)
 
 
 def _chosen(states: list[Solution], at: Values) -> Solution:

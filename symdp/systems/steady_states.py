@@ -5,6 +5,7 @@ every parameter is a number, and there is no formula or only an unreadable one, 
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import sympy as sp
 
@@ -24,6 +25,7 @@ from symdp.model.traversal import map_expressions
 from symdp.notation.text import listing
 from symdp.notation.writer import write
 from symdp.systems.certainty import at_rest, centres, require_square, unknowns
+from symdp.systems.regimes import KINKS, regimes
 from symdp.timing import attempt
 
 Values = Mapping[sp.Symbol, sp.Expr]
@@ -142,6 +144,8 @@ def _by_ratios(formulas: Values, domain: Domain) -> dict[sp.Symbol, sp.Expr]:
 
 
 def _by_algebra(model: SystemModel, equations: Sequence[sp.Expr], log: Derivation) -> list[Solution] | None:
+    if sp.Tuple(*model.equations).has(*KINKS):
+        return _by_regimes(model, log)
     variables = unknowns(model)
     roots = solve_system(equations, variables, rest_domain(model))
     if roots is None:
@@ -156,6 +160,28 @@ def _by_algebra(model: SystemModel, equations: Sequence[sp.Expr], log: Derivatio
             found.append(state)
     if any(_misses(state, equations) for state in found):
         return None
+    return _in_order(found)
+
+
+def _by_regimes(model: SystemModel, log: Derivation) -> list[Solution] | None:
+    """The steady states of each branch that lie in its own region."""
+    found: list[Solution] = []
+    for regime in regimes(model):
+        record, bounds = Derivation(log.steps), [r for r in regime.domain.relations if r not in model.domain.relations]
+        lines = (equal(at_rest(e.lhs, model), at_rest(e.rhs, model)) for e in regime.equations)
+        record.add("Regime", say("Suppose that {}. Then", sp.And(*bounds)), *lines)
+        outside = [bound for bound in bounds if not any(map(model.is_variable, bound.free_symbols))]
+        states = _by_algebra(regime, rest_equations(regime), record)
+        if states is None:
+            return None
+        for state in states:
+            conditions = essential([*outside, *state.conditions], model.domain.without(model.variables))
+            if sp.false not in conditions and not any(state.formulas == other.formulas for other in found):
+                found.append(replace(state, model=model, conditions=tuple(conditions)))
+    return _in_order(found)
+
+
+def _in_order(found: list[Solution]) -> list[Solution]:
     if all(formula.is_number for state in found for formula in state.formulas.values()):
         found.sort(key=lambda state: [evaluate(formula, {}) for formula in state.formulas.values()])
     return found
