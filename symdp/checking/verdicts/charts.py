@@ -152,6 +152,7 @@ def binding_on(equations: Sequence[sp.Expr], free: Collection[sp.Symbol]) -> tup
 
     kept: set[sp.Expr] = set()
     for equation in dict.fromkeys(equations):
-        if not match(equation, seen := set()):
+        seen: set[sp.Expr] = set()
+        if not match(equation, seen):
             kept |= seen
     return tuple(equation for equation in dict.fromkeys(equations) if equation in kept)

@@ -133,7 +133,7 @@ class _Encloser:
 
     def _function(self, node: sp.Expr) -> Callable[..., Enclosure] | None:
         context = self._context
-        functions = {
+        functions: dict[type, Callable[..., Enclosure]] = {
             sp.exp: lambda x: context.exp(self._moderate(x)),
             sp.log: lambda x: context.ln(self._positive(x)),
             sp.sin: lambda x: context.sin(self._moderate(x)),

@@ -15,7 +15,7 @@ from symdp.checking.verdicts.enclosure import as_float
 from symdp.checking.verdicts.fitting import Fit, Target, fit
 from symdp.checking.verdicts.reading import Formulas
 from symdp.checking.verdicts.reference import formulas_of, meaning_of
-from symdp.checking.verdicts.region import Case, Region, concrete_cases, seeded
+from symdp.checking.verdicts.region import Case, Region, concrete_cases, regimes, seeded
 from symdp.checking.verdicts.task import Task
 from symdp.model.dates import by_name, t
 from symdp.model.derivation import say
@@ -29,6 +29,7 @@ from symdp.timing import attempt
 
 _MISSED = ("some solution takes the value", "the nearest member of the family gives")
 _STRAY = ("the answer gives", "the nearest solution gives")
+_EXACT = 1e-30
 _MEMBERS = 4
 _SECONDS_FOR_CONSTANTS = 0.3
 _STARTS = ((1, 1), (-1, 1), (1, -1), (0.1, 0.3), (5, 2), (-5, -2))
@@ -50,8 +51,7 @@ class _Family:
 
 def is_general(task: Task, paths: Formulas, constants: Sequence[sp.Symbol], region: Region) -> Judgement:
     """Whether a family of solutions leaves none out."""
-    model = task.model
-    assert isinstance(model, SystemModel)
+    model = task.equations
     reason = say("These paths solve the equations, but they are not the general solution.")
     hint = say("There must be one independent constant for each condition that is still open, free to take any value.")
     if task.reference:
@@ -74,12 +74,12 @@ def is_general(task: Task, paths: Formulas, constants: Sequence[sp.Symbol], regi
 
 
 def lies_within(task: Task, paths: Formulas, constants: Sequence[sp.Symbol], region: Region) -> Judgement:
-    """Whether every path of a family is one of the library's."""
-    if not task.reference:
+    """Whether every path of a family is one of the library's. The first dates show that only if it has no kink."""
+    if not task.reference or regimes(sp.Tuple(*paths.values())):
         return undecided("The paths pass every test that they can be put to, but they cannot be shown to be solutions.")
     names, family = list(paths), _Family(tuple(paths.values()), tuple(constants), region.domain)
     found = _reaches(_own(task, names), family, _dates(task, constants), task, _STRAY)
-    is_bubble = task.model.no_bubble  # type: ignore[attr-defined]
+    is_bubble = task.equations.no_bubble
     hint = say("The explosive root must get no weight.") if is_bubble else None
     return found.if_incorrect(say("The path is not among the solutions."), hint).resting_on(found.is_incorrect)
 
@@ -150,10 +150,10 @@ def _reached(family: _Family, targets: Sequence[Target], task: Task, labels: Lab
     roots = None
     for turn, start in enumerate(guesses):
         fits += filter(None, [fit(targets, start)])
-        if turn == 0 and not family.is_linear and not any(found.is_exact for found in fits):
+        if turn == 0 and not family.is_linear and not any(found.is_within(_EXACT) for found in fits):
             roots = _real_roots(family, targets)
             fits += filter(None, (fit(targets, root) for root in roots or ()))
-        if any(found.is_exact for found in fits):
+        if any(found.is_within(_EXACT) for found in fits):
             return PROVED if family.is_linear else Judgement("correct")
         if fits and (family.is_linear or roots == []):
             nearest = min(fits, key=lambda found: mp.norm(found.errors))
@@ -180,4 +180,4 @@ def _miss(best: Fit, targets: Sequence[Target], task: Task, labels: Labels) -> W
     nearest = evaluate(target.formula, {**target.point, **best.constants})
     shown = tuple((x, target.point[x]) for x in by_name(target.point) if x == t or x in task.model.parameters)
     sides = map(as_float, (target.value, nearest, target.value - nearest))
-    return Witness(shown, *sides, labels)  # type: ignore[call-arg]
+    return Witness(shown, *sides, labels)

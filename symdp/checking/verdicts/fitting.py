@@ -9,7 +9,7 @@ from symdp.model.evaluation import Point, Real, evaluate, mp
 
 _STEPS, _HALVINGS = 40, 12
 _NUDGE, _DAMPING = mp.mpf(10) ** -22, mp.mpf(10) ** -34
-_EXACT = 1e-15
+_CONVERGED = 1e-36
 
 
 @dataclass(frozen=True)
@@ -28,16 +28,15 @@ class Fit:
     constants: Mapping[sp.Symbol, Real]
     errors: tuple[Real, ...]
 
-    @property
-    def is_exact(self) -> bool:
-        return all(abs(error) < _EXACT for error in self.errors)
+    def is_within(self, tolerance: float) -> bool:
+        return all(abs(error) < tolerance for error in self.errors)
 
 
 def fit(targets: Sequence[Target], start: Mapping[sp.Symbol, Real]) -> Fit | None:
     """The least squares, which are global if the formulas are linear in the constants. None if they are not real."""
     best = _at(targets, start)
     for _ in range(_STEPS):
-        step = None if best is None or not start or mp.norm(best.errors) < _EXACT**2 else _step(targets, best)
+        step = None if best is None or not start or mp.norm(best.errors) < _CONVERGED else _step(targets, best)
         if best is None or step is None:
             break
         moves = ({x: v - step[n] / 2**k for n, (x, v) in enumerate(best.constants.items())} for k in range(_HALVINGS))

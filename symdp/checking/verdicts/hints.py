@@ -9,7 +9,7 @@ from itertools import combinations, islice
 
 import sympy as sp
 
-from symdp.checking.verdicts.region import Case, Region, concrete_cases, regimes, seeded
+from symdp.checking.verdicts.region import Case, Region, concrete_cases, regime_points, regimes, seeded
 from symdp.model.dates import by_name, dated, split_date, t
 from symdp.model.derivation import Sentence, equal, say
 from symdp.model.evaluation import Point, Real, evaluate
@@ -42,7 +42,8 @@ def hint_for(slip: Slip) -> Sentence | None:
     case = cases[-1]
     left, right, *values = case.expressions
     meaning = dict(zip(slip.meaning, values, strict=True))
-    bases = seeded(Case((*(x.xreplace(meaning) for x in (left, right)), *values), case.domain), _POINTS)
+    solved = Case((left.xreplace(meaning), right.xreplace(meaning), *values), case.domain)
+    bases = [*seeded(solved, _POINTS), *islice(regime_points(solved), 2 * _POINTS)]
     trial = _Trial(left, right, meaning, bases, slip.moving, case.domain.integers)
     return next(trial.hints(), None) if trial.values else None
 

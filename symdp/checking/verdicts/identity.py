@@ -70,9 +70,9 @@ def equal_on(left: sp.Expr, right: sp.Expr, region: Region, labels: Labels = SID
     return _judged(left, right, region, labels, is_bound=False)
 
 
-def at_least(left: sp.Expr, right: sp.Expr, region: Region, labels: Labels = SIDES) -> Judgement:
+def at_least(left: sp.Expr, right: sp.Expr, region: Region) -> Judgement:
     """Whether `left >= right`."""
-    return _judged(left, right, region, labels, is_bound=True)
+    return _judged(left, right, region, ("the side that should be greater is", "the other is"), is_bound=True)
 
 
 def difference(left: sp.Expr, right: sp.Expr, region: Region, labels: Labels = SIDES) -> Judgement | None:

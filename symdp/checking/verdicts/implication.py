@@ -119,7 +119,7 @@ def holds_on(relation: sp.Rel, region: Region) -> Judgement:
         return swapped if swapped.witness else found
     if isinstance(relation, sp.Ne):
         return _apart(relation, region)
-    weak = at_least(relation.gts, relation.lts, region, ("the side that should be greater is", "the other is"))
+    weak = at_least(relation.gts, relation.lts, region)
     return all_of((weak, _apart(relation, region))) if weak.is_correct and isinstance(relation, sp.Lt | sp.Gt) else weak
 
 

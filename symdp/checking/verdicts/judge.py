@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import sympy as sp
 
+from symdp.checking.verdicts.decisions import judge_policy
 from symdp.checking.verdicts.euler import judge_euler, read_equations
 from symdp.checking.verdicts.numerics import as_solution, by_numbers
-from symdp.checking.verdicts.optimality import judge_policy
 from symdp.checking.verdicts.paths import judge_path
 from symdp.checking.verdicts.reading import read_statements, solved
 from symdp.checking.verdicts.reference import against, covers

@@ -2,7 +2,6 @@
 
 import sympy as sp
 
-from symdp.algebra.reduction import reduce_problem
 from symdp.checking.verdicts.policies import is_flat
 from symdp.checking.verdicts.reading import Answer
 from symdp.checking.verdicts.task import Task
@@ -36,7 +35,7 @@ def _may_tie(task: Task) -> bool:
     """Whether the numerical optimum may be just one of several. A strictly concave reward rules that out."""
     if not isinstance(task.model, OptimizationModel):
         return False
-    problem = reduce_problem(task.model)
+    problem = task.problem
     inside = problem.domain.with_(*(constraint.relation for constraint in problem.constraints))
     payoff = problem.reward + (problem.model.sense * problem.model.terminal).xreplace(problem.motion)
     return concave_if(payoff, problem.controls, inside) != [] or is_flat(payoff, problem)

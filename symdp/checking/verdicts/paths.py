@@ -6,7 +6,6 @@ from functools import partial
 
 import sympy as sp
 
-from symdp.algebra.reduction import reduce_problem
 from symdp.algebra.solving import isolate
 from symdp.checking.verdicts.families import is_general, lies_within
 from symdp.checking.verdicts.identity import difference, equal_on
@@ -56,11 +55,11 @@ def _against_unique(task: Task, answer: Answer, solution: Solution) -> Judgement
     ):
         return found
     if isinstance(task.model, OptimizationModel):
-        problem = reduce_problem(task.model)
+        problem = task.problem
         if task.is_discrete and is_affine(problem.reward, (*problem.controls, *problem.states)):
             return undecided("The path is feasible and differs from the library's, but in a linear problem it may tie.")
         return found
-    if task.model.no_bubble:  # type: ignore[attr-defined]
+    if task.equations.no_bubble:
         reason = say("The path solves the equations, but it has a bubble.")
         return replace(found, reason=reason, hint=say("The explosive root must get no weight. Solve it forward."))
     if task.is_discrete or regimes(sp.Tuple(*paths.values())):
@@ -70,9 +69,9 @@ def _against_unique(task: Task, answer: Answer, solution: Solution) -> Judgement
 
 def _final_states(task: Task, answer: Answer, solution: Solution) -> Iterator[Judgement]:
     """The states have one more date than the decisions."""
-    for state in (x for x in task.model.states if x in answer.formulas):  # type: ignore[attr-defined]
-        sides = (at_date(path, task.horizon) for path in (answer.formulas[state], solution.formulas[state.name]))
-        found = equal_on(*sides, task.region(solution), VALUES)  # type: ignore[call-arg, arg-type]
+    for state in (x for x in task.problem.states if x in answer.formulas):
+        left, right = (at_date(x, task.horizon) for x in (answer.formulas[state], solution.formulas[state.name]))
+        found = equal_on(left, right, task.region(solution), VALUES)
         yield found.if_incorrect(say("The formula for {} is wrong after the last decision.", state))
 
 
@@ -80,7 +79,7 @@ def _completed(task: Task, given: Formulas) -> dict[sp.Symbol, sp.Expr]:
     """The paths, with those of any variables that an equation then gives."""
     paths, equations = dict(given), task.model.equations
     for equation in equations * len(equations):
-        missing = [x for x in dated_variables(equation, task.model) if split_date(x)[0] not in paths]  # type: ignore[arg-type]
+        missing = [x for x in equation.free_symbols if task.model.is_variable(x) and split_date(x)[0] not in paths]
         if len(missing) == 1 and missing[0] in task.keys and task.is_unknown(missing[0]):
             roots = isolate(_along(task, slack(equation), paths), missing[0], task.region().domain)
             if roots and len(roots) == 1:
@@ -116,19 +115,22 @@ def _explained(found: Judgement, relation: sp.Rel) -> Judgement:
 def _first_failure(task: Task, paths: Formulas, region: Region) -> Judgement | None:
     """A quick search for an equation or a condition that the paths break."""
     model, relations = task.model, [*task.model.equations]
-    is_unbounded = isinstance(model, OptimizationModel) and not model.inequalities and task.horizon is None
-    if is_unbounded and (system := interior_system(model)) and set(system.variables) <= set(model.variables):  # type: ignore[arg-type]
-        relations += system.equations
-    for relation, test in _tests(task, [*relations, *getattr(model, "inequalities", ()), *model.given], paths):
-        found = difference(*test.args, region) if test.is_Equality else holds_on(test, region)
+    if isinstance(model, OptimizationModel):
+        system = interior_system(model) if not model.inequalities and task.horizon is None else None
+        if system and set(system.variables) <= set(model.variables):
+            relations += system.equations
+        relations += model.inequalities
+    # Without the solution's conditions, a bound may fail at parameters for which the answer was never meant.
+    has_range = task.reference is not None or not model.parameters
+    for relation, test in _tests(task, [r for r in (*relations, *model.given) if has_range or r.is_Equality], paths):
+        found = difference(test.lhs, test.rhs, region) if test.is_Equality else holds_on(test, region)
         if found and found.is_incorrect:
             return _explained(found, relation)
     return None
 
 
 def _by_substitution(task: Task, answer: Answer) -> Judgement:
-    model = task.model
-    assert isinstance(model, SystemModel)
+    model = task.equations
     if answer.is_rounded:
         return undecided("Rounded numbers cannot be put into the equations exactly. Give the exact formula.")
     paths = _completed(task, answer.formulas)
@@ -136,11 +138,8 @@ def _by_substitution(task: Task, answer: Answer) -> Judgement:
         return _first_integral(task, answer)
     region = _region(task, paths)
     found = _solves(task, paths, region)
-    if (
-        found.is_incorrect
-        and answer.constants
-        and not is_affine(sp.Add(*map(slack, model.equations)), dated_variables(sp.Tuple(*model.equations), model))
-    ):
+    is_linear = all(is_affine(slack(equation), dated_variables(equation, model)) for equation in model.equations)
+    if found.is_incorrect and answer.constants and not is_linear:
         # x = (t/2 + C)^2 solves x' = sqrt(x) only where the bracket is positive, as a textbook takes it to be.
         bases = [p.base for p in sp.ordered(sp.Tuple(*paths.values()).atoms(sp.Pow)) if p.base.has(*answer.constants)]
         region = region.with_(*(base > 0 for base in bases))
@@ -181,7 +180,7 @@ def _solves(task: Task, paths: Formulas, region: Region) -> Judgement:
 def _holds(task: Task, test: sp.Rel, region: Region) -> Judgement:
     """Sums and integrals cancel only once they are brought to common limits."""
     is_accumulated = test.is_Equality and test.has(*ACCUMULATIONS)
-    return PROVED if is_accumulated and vanishes(slack(test), Working(task.model)) else holds_on(test, region)  # type: ignore[arg-type]
+    return PROVED if is_accumulated and vanishes(slack(test), Working(task.equations)) else holds_on(test, region)
 
 
 def _hint(task: Task, answer: Answer, paths: Formulas, region: Region) -> Sentence | None:
@@ -196,8 +195,7 @@ def _hint(task: Task, answer: Answer, paths: Formulas, region: Region) -> Senten
 
 def _first_integral(task: Task, answer: Answer) -> Judgement:
     """An implicit solution F(t, x) = 0 of one first-order equation must stay true as time passes."""
-    model = task.model
-    assert isinstance(model, SystemModel)
+    model = task.equations
     level, symbols = slack(answer.statements[0]), dated_variables(sp.Tuple(*model.equations), model)
     is_scalar = len(task.keys) == len(answer.statements) == 1 and all(split_date(x)[1] in (0, 1) for x in symbols)
     if not is_scalar or dated_variables(level, model) != task.keys or model.no_bubble or len(answer.constants) > 1:
@@ -215,5 +213,9 @@ def _first_integral(task: Task, answer: Answer) -> Judgement:
         start = level.xreplace({task.keys[0]: given.rhs, t: given.lhs.args[1]})
         parts.append(_explained(equal_on(start, sp.S.Zero, task.region()), given))
     if not model.given and not answer.constants:
-        parts.append(Judgement("incorrect", True, say("This is one solution, but not the general one.")))
+        other = difference(
+            level, sp.S.Zero, region, ("on another solution the sides differ by", "they should differ by")
+        )
+        reason = say("This is one solution, but not the general one.")
+        parts.append(Judgement("incorrect", True, reason, other.witness if other else None))
     return all_of((*parts, Judgement("correct")))

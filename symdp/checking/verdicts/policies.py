@@ -11,7 +11,6 @@ from functools import lru_cache
 import sympy as sp
 
 from symdp.algebra.expectation import in_state
-from symdp.algebra.reduction import reduce_problem
 from symdp.algebra.signs import decide
 from symdp.algebra.solving import solve_system
 from symdp.checking.verdicts.identity import at_least, difference, differs_at, equal_on
@@ -74,14 +73,13 @@ def _variables(problem: ReducedProblem, formulas: Formulas) -> Iterator[sp.Symbo
 
 def feasible(problem: ReducedProblem, policy: Formulas, region: Region) -> Judgement:
     """Whether a policy keeps to the constraints. In continuous time a bound on the state limits no single choice."""
-    limits = (c for c in problem.constraints if c.slack.has(*policy) and not c.inherited)
+    outputs = {key: output.xreplace(policy) for key, output in problem.outputs}
+    limits = (c.source for c in problem.constraints if c.slack.has(*policy) and not c.inherited)
     return all_of(
-        at_least(
-            *(side.xreplace(dict(problem.outputs)).xreplace(policy) for side in (c.source.gts, c.source.lts)),
-            region,
-            ("the greater side is", "the lesser is"),
-        ).if_incorrect(say("The policy is not feasible: it breaks {}.", c.source))
-        for c in limits
+        at_least(r.gts.xreplace(outputs), r.lts.xreplace(outputs), region).if_incorrect(
+            say("The policy is not feasible: it breaks {}.", r)
+        )
+        for r in limits
     )
 
 
@@ -99,7 +97,7 @@ def objective(problem: ReducedProblem, later: sp.Expr, domain: Domain) -> sp.Exp
 
 def _as_rival(task: Task, answer: Answer, solution: Solution, mismatch: Judgement) -> Judgement:
     """Judge a policy that is not the library's by what it is worth."""
-    problem, region = reduce_problem(task.model), task.region(solution)  # type: ignore[arg-type]
+    problem, region = task.problem, task.region(solution)
     known, stated = formulas_of(solution), controls_in(problem, answer.formulas, region.domain)
     if not stated or not all(x in known for x in problem.controls):
         return mismatch
@@ -132,8 +130,9 @@ def _worth(task: Task, problem: ReducedProblem, solution: Solution) -> sp.Expr |
         if task.horizon == 1 and task.is_discrete:
             later = problem.model.terminal
         elif task.horizon is not None:
-            is_first = isinstance(model, BellmanModel) and not solution.options.get("date")
-            later = solve_finite(model, date=sp.S.One).formulas.get(VALUE.name) if is_first else None  # type: ignore[arg-type]
+            if not isinstance(model, BellmanModel) or solution.options.get("date"):
+                return None
+            later = solve_finite(model, date=sp.S.One).formulas.get(VALUE.name)
         if later is None or VALUE.name not in solution.formulas or later.has(sp.Sum, Expectation):
             return None
         worth = objective(problem, later, task.region(solution).domain)
@@ -161,7 +160,7 @@ def _ends_well(task: Task, problem: ReducedProblem, policy: Formulas, value: sp.
         if False in verdicts and len(problem.states) == 1 and len(sp.Add.make_args(value)) == 1:
             reason = say("The policy attains the maximum at each date, but the discounted value does not tend to 0.")
             kept = difference(value, sp.S.Zero, region, ("the value that is put off forever is", "it should tend to"))
-            return Judgement("incorrect", True, reason, kept and kept.witness, say("Check transversality."))
+            return Judgement("incorrect", True, reason, kept.witness if kept else None, say("Check transversality."))
         if not all(verdicts):
             return undecided("The policy attains the maximum at each date, but transversality could not be shown.")
     return PROVED
@@ -169,7 +168,7 @@ def _ends_well(task: Task, problem: ReducedProblem, policy: Formulas, value: sp.
 
 def _is_fixed_point(task: Task, value: sp.Expr, region: Region) -> bool:
     """Whether a wrong value solves the Bellman equation of a linear problem, at a corner."""
-    problem = reduce_problem(task.model)  # type: ignore[arg-type]
+    problem = task.problem
     if task.horizon is not None or not is_affine(problem.reward, problem.controls) or task.model.shocks:
         return False
     worth, left = objective(problem, value, region.domain), stages(problem)[0].left(value)

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 import sympy as sp
 
 from symdp.algebra.expectation import expectation
-from symdp.algebra.reduction import reduce_problem
 from symdp.checking.verdicts.charts import vanishing_factors
 from symdp.checking.verdicts.enclosure import bracketed
 from symdp.checking.verdicts.hints import Slip, hint_for
@@ -132,7 +131,7 @@ def _has_one_root(task: Task, gap: sp.Expr, region: Region) -> bool:
 def _choices(task: Task) -> dict[sp.Symbol, sp.Expr]:
     """What the constraints of a decision make of each unknown."""
     is_decision = isinstance(task.model, OptimizationModel) and not task.is_path
-    return dict(reduce_problem(task.model).outputs) if is_decision else {}  # type: ignore[arg-type]
+    return dict(task.problem.outputs) if is_decision else {}
 
 
 def _depends(gap: sp.Expr, key: sp.Symbol, region: Region) -> bool:
@@ -156,7 +155,7 @@ def _other_values(task: Task, solution: Solution, free: Formulas) -> Iterator[Ju
     )
     limits = [r for r in task.model.domain.relations if sum(map(task.is_unknown, r.free_symbols)) == 1]
     if free:
-        limits = [constraint.relation for constraint in reduce_problem(task.model).constraints]  # type: ignore[arg-type]
+        limits = [constraint.relation for constraint in task.problem.constraints]
     region = task.region(solution).with_(*limits)
     for key, formula in formulas_of(solution).items():
         is_free = key != VALUE and free.get(key, key) == key

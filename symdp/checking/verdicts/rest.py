@@ -26,8 +26,7 @@ from symdp.systems.steady_states import rest_domain, rest_equations
 
 def judge_rest(task: Task, statements: Sequence[Statement]) -> Judgement:
     """Each point that the answer lists must be a steady state."""
-    model = task.model
-    assert isinstance(model, SystemModel)
+    model = task.equations
     resting = [rewritten(statement, lambda side: at_rest(side, model)) for statement in statements]
     points = [answer for group in _groups(task, resting) for answer in _each_root(task, solved(task, group))]
     found = all_of(_judged(task, model, answer) for answer in points)
@@ -99,16 +98,14 @@ def _substituted(task: Task, model: SystemModel, point: Formulas, region: Region
             given = ((key, formula.xreplace(dict(found.witness.point)).evalf()) for key, formula in point.items())
             found = replace(found, witness=replace(found.witness, point=(*found.witness.point, *given)))
         parts.append(found)
-    real = (
-        equal_on(formula, sp.re(formula, evaluate=False), inside) for formula in point.values() if formula.has(sp.I)
-    )
-    return all_of((*parts, *real))
+    return all_of(parts)
 
 
 def _by_implication(task: Task, model: SystemModel, answer: Answer) -> Judgement:
     """With no formula for the steady state, an equation such as f'(k) = rho is right if the others imply it."""
     region, equations = Region(rest_domain(model)), tuple(rest_equations(model))
-    if answer.is_rounded or not any(difference(*s.args, region) for s in answer.statements if s.has(*task.keys)):
+    about = (s for s in answer.statements if s.free_symbols & set(task.keys))
+    if answer.is_rounded or not any(difference(s.lhs, s.rhs, region) for s in about):
         return undecided("The library found no steady state to compare with. Give an exact value for each variable.")
     found = all_of(
         implied(equations, s, region, task.keys).if_incorrect(say("A steady state need not satisfy {}.", s))

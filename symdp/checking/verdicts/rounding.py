@@ -14,6 +14,7 @@ from symdp.model.verdict import Judgement, Labels, undecided
 from symdp.notation.statements import Approximation
 
 _POINTS = 12
+_EXACT = 1e-15  # A solution that was found numerically has few more digits.
 _MERGED_MARGIN = 30
 
 
@@ -45,14 +46,14 @@ def rounded_on(
         numeric = Case(tuple(side.xreplace(centres) for side in case.expressions), case.domain)
         points = (*seeded(numeric, _POINTS), *regime_points(numeric), *list(far_points(numeric))[:_POINTS])
         for point in points:
-            values = [evaluate(side, point) for side in numeric.expressions]
-            if None not in values:
-                size = as_float(max(map(abs, values)) or 1)
+            first, second = (evaluate(side, point) for side in numeric.expressions)
+            if first is not None and second is not None:
+                size = as_float(max(abs(first), abs(second)) or 1)
                 targets.append(Target((case.expressions[0] - case.expressions[1]) / size, point, mp.zero))
     # Far points magnify the rounding, so they join only once the first few have removed most of it.
     found = fit(targets[:_POINTS], {name: evaluate(centre, {}) for name, centre in centres.items()})
     found = fit(targets, found.constants) if found and targets else None
-    if found and found.is_exact:
+    if found and found.is_within(_EXACT):
         misses = (abs(found.constants[x] - evaluate(c, {})) / evaluate(r, {}) for x, (c, r) in ranges.items())
         if all(miss <= 1 + 1e-9 for miss in misses):
             return Judgement("correct", reason=say("This is right to the digits shown."))

@@ -12,6 +12,7 @@ from symdp.checking.verification import verify
 from symdp.model.dates import Time, by_name, dated, split_date, t
 from symdp.model.domain import Domain
 from symdp.model.problems import BellmanModel, ControlModel, Model, OptimizationModel, StoppingModel, SystemModel
+from symdp.model.reduced import ReducedProblem
 from symdp.model.solution import Solution
 from symdp.notation.vocabulary import VALUE
 from symdp.systems.certainty import unknowns
@@ -40,7 +41,19 @@ class Task:
 
     @property
     def is_discrete(self) -> bool:
-        return self.model.time is Time.DISCRETE  # type: ignore[attr-defined]
+        return getattr(self.model, "time", None) is not Time.CONTINUOUS
+
+    @property
+    def problem(self) -> ReducedProblem:
+        """The model in free controls, if it is one of optimisation."""
+        assert isinstance(self.model, OptimizationModel)
+        return reduce_problem(self.model)
+
+    @property
+    def equations(self) -> SystemModel:
+        """The model, if it is a system of equations."""
+        assert isinstance(self.model, SystemModel)
+        return self.model
 
     @property
     def horizon(self) -> sp.Expr | None:
@@ -50,15 +63,14 @@ class Task:
 
     @cached_property
     def layout(self) -> Layout:
-        assert isinstance(self.model, SystemModel)
-        return lay_out(self.model, self.named)
+        return lay_out(self.equations, self.named)
 
     @cached_property
     def states(self) -> tuple[sp.Symbol, ...]:
         """The variables that an answer's formulas are functions of."""
         if self.is_path or self.verb == "steady_states":
             return ()
-        return self.layout.states if self.verb == "rule" else self.model.states  # type: ignore[attr-defined]
+        return self.model.states if isinstance(self.model, OptimizationModel | StoppingModel) else self.layout.states
 
     @cached_property
     def keys(self) -> tuple[sp.Symbol, ...]:
@@ -69,11 +81,10 @@ class Task:
         elif isinstance(model, StoppingModel):
             own = (VALUE, THRESHOLD)
         elif self.is_path:
-            costates = (sp.Symbol(f"lambda_{x}") for x in model.states if not self.is_discrete)  # type: ignore[attr-defined]
+            costates = (sp.Symbol(f"lambda_{x}") for x in self.problem.states if not self.is_discrete)
             own = (*model.variables, *costates)
         else:
-            assert isinstance(model, OptimizationModel)
-            own = (VALUE, *(name for name, _ in reduce_problem(model).outputs))
+            own = (VALUE, *(name for name, _ in self.problem.outputs))
         return tuple(dict.fromkeys((*own, *found)))
 
     @cached_property
@@ -121,7 +132,7 @@ class Task:
         if isinstance(model, StoppingModel):
             return stopping_form(model).domain
         if isinstance(model, OptimizationModel) and not self.is_path:
-            return reduce_problem(model).domain
+            return self.problem.domain
         if isinstance(model, SystemModel) and self.is_path:
             return Working(model).domain
         lags = {dated(x, -split_date(x)[1]): x for x in self.states if split_date(x)[1] < 0}
