@@ -139,6 +139,10 @@ class Equations(Problem["SystemModel"]):
         """Nullclines, arrows, steady states and stable arms; for one variable, the cobweb or the phase line.
 
         Every parameter needs a number, from `subs`. `limits` gives the range of a variable, as in `{"k": (0, 10)}`.
+
+        >>> figure = DifferentialEquation("k' = sqrt(k) - k/2").phase_diagram({"k": (0, 10)})
+        >>> len(figure.axes)
+        1
         """
         from symdp.notation.answers import read_names
         from symdp.render.phase import draw_portrait

@@ -18,10 +18,12 @@ def with_digits(line: Chain, decimals: bool) -> Chain:
         return Chain(line.terms, ("~=",)) if formula.has(sp.Float) else line
     sign = "~=" if is_rounded(formula, decimals) or formula.has(sp.Float) else "="
     has_constants = any(x.is_number and x.args and not x.is_Mul for x in sp.preorder_traversal(formula))
-    if not has_constants or formula.has(sp.CRootOf, sp.Piecewise):
+    if not has_constants or formula.has(sp.CRootOf):
         return Chain(line.terms, (sign,))
     digits = _in_digits(formula)
     short = sign == "=" and sp.count_ops(formula) <= sp.count_ops(digits) + _MOST_OPERATIONS_KEPT
+    if short and formula.has(sp.Piecewise):  # Cases take too much room to be shown twice.
+        return line
     return Chain((*line.terms, digits), ("=", "~=")) if short else Chain((line.terms[0], digits), ("~=",))
 
 

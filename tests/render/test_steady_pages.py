@@ -53,3 +53,9 @@ def test_a_rule_shows_its_undetermined_coefficients():
     steps = str(cagan.rule().steps)
     assert "p = theta1 m" in steps
     assert "theta1 = 4/3" in steps
+
+
+def test_long_constants_in_cases_go_to_digits():
+    chain = {"z": {"values": [0.9, 1.1], "transition": [[0.8, 0.2], [0.3, 0.7]]}}
+    growth = sd.Bellman(maximize="ln(c)", choose="c", subject_to="c + k' = z k^0.3", discount=0.9, shocks=chain)
+    assert "ln(73)" not in str(growth.solve())
