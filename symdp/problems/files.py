@@ -21,7 +21,15 @@ _KINDS = {kind.__name__: kind for kind in AnyProblem.__args__}
 
 
 def load(path: str | os.PathLike[str]) -> AnyProblem:
-    """The problem in a TOML file that holds `kind = "Bellman"`, or another class's name, and that class's arguments."""
+    """The problem in a TOML file that holds `kind = "Bellman"`, or another class's name, and that class's arguments.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "doubling.toml")
+    ...     _ = path.write_text('kind = "DifferenceEquation"\\nequations = "x[t+1] = 2 x[t]"')
+    ...     load(path).solve()["x"]
+    2**t*C1
+    """
     from symdp.notation.decoding import read_text
     from symdp.notation.toml import read_toml
 

@@ -32,7 +32,14 @@ class Saved:
         return remark + write_toml({"format": FORMAT, "kind": kind.__name__, **arguments_of(self._model)})
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the problem's file, for `load` and the `symdp` command."""
+        """Write the problem's file, for `load` and the `symdp` command.
+
+        >>> import tempfile, symdp as sd
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     sd.DifferenceEquation("x' = 2x").save(f"{folder}/doubling.toml")
+        ...     print(os.listdir(folder))
+        ['doubling.toml']
+        """
         text = self.toml()
         try:
             pathlib.Path(path).write_text(text, encoding="utf-8")
