@@ -190,3 +190,13 @@ def test_a_path_needs_a_length_and_a_start(stochastic, arguments, words):
 def test_numpy_waits_for_the_first_grid():
     code = "import sys, symdp; assert symdp.Bellman.on_grid and 'numpy' not in sys.modules"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_an_edge_is_blamed_for_a_replacement_only_if_it_forces_it():
+    wear = {"u": {"values": [0, 1], "probabilities": [0.5, 0.5]}}
+    bus = sd.Bellman(
+        minimize="10 d + (1 - d) x/10", choose="d", subject_to="x' = (1 - d) x + u'", discount=0.9, shocks=wear
+    )
+    assert bus.on_grid({"x": range(60), "d": [0, 1]})["d"][-2] == 1
+    with pytest.warns(sd.SymdpWarning, match="highest grid point of x"):
+        bus.on_grid({"x": range(5), "d": [0, 1]})

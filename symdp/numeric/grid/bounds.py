@@ -13,8 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from symdp.numeric.grid.problem import Array, GridProblem
-from symdp.numeric.grid.search import EPSILON, typical
+from symdp.numeric.grid.problem import EPSILON, Array, GridProblem
+from symdp.numeric.grid.search import typical
 
 _ROUNDING = 32 * EPSILON
 _NOISE = 1e-12
@@ -59,11 +59,11 @@ def unrest(before: Array, after: Array, column: int | None) -> float:
     """The largest change relative to the values' own size, apart from a change of level measured at `column`."""
     change = after - before
     if column is not None:
-        change -= change[:, [column]]
+        change -= change[:, column, None].copy()
     size = np.abs(after)
     size += typical(before) + typical(after) or np.abs(before).max() or 1
     change /= size
-    return float(max(change.max(), -change.min()))
+    return float(np.abs(change, out=change).max())
 
 
 def is_settled(now: float, earlier: float, floor: float = _ROUNDING) -> bool:

@@ -66,7 +66,11 @@ def _fences_met(stage: Stage, states: Indices, cells: Indices) -> Iterator[Edge]
         place = cells // stride % count
         for step in (-1, 1):
             beside = cells + (np.clip(place + step, 0, count - 1) - place) * stride
-            barred = (free(states, beside) > -np.inf) & (stage.rewards(states, beside) == -np.inf)
+            is_open = stage.rewards(states, beside) > -np.inf
+            # Of two actions, such as keeping and replacing, one that is also taken freely is not the fence's doing.
+            if count == 2 and (is_open & (beside != cells)).any():
+                continue
+            barred = (free(states, beside) > -np.inf) & ~is_open
             for fence, slack in zip(fences, slacks(states, beside), strict=True):
                 if fence.fence and (barred & (slack < 0)).any():
                     yield fence.fence
@@ -103,7 +107,7 @@ def euler_errors(today: Stage, policy: Indices, tomorrow: Stage, next_policy: In
     ):
         raise InputError(
             "Euler-equation errors need each next state to be chosen directly, whatever today's state is. "
-            "Leave out the grids for controls that move a state."
+            "That fails if a control with a grid moves a state, or if one choice moves two states."
         )
     # Tomorrow's envelope condition gains a multiplier wherever a constraint that holds the state binds.
     holding = replace(problem, limits=tuple(x for x in problem.limits if x.slack.has(*states)))

@@ -14,18 +14,12 @@ import sympy as sp
 from symdp.errors import IllPosedError, InputError
 from symdp.model.dates import t
 from symdp.numeric.grid.bounds import Bounds, anchor, is_settled, unrest
-from symdp.numeric.grid.motion import locate
 from symdp.numeric.grid.policies import PolicyChain
-from symdp.numeric.grid.problem import RUIN, RUINED, Array, GridProblem, Indices
-from symdp.numeric.grid.search import EPSILON, DeadEndError, Neighbourhood, Progress, Stage
+from symdp.numeric.grid.problem import EPSILON, RUIN, RUINED, Array, GridProblem, Indices
+from symdp.numeric.grid.search import DeadEndError, Progress, Stage
+from symdp.numeric.grid.starts import first_guess, polished
 from symdp.numeric.grid.tables import on_states
 
-_THINNING = 8
-_FEWEST_POINTS = 12
-_WORTH_THINNING = 2000  # states, or thousands of pairs for a full search
-_EVALUATION_GAIN = 0.2
-_MOST_SETBACKS = 3
-_NEAR = 100
 _MOST_UNDISCOUNTED_STEPS = 20_000
 
 
@@ -73,7 +67,7 @@ def solve(problem: GridProblem, plan: Plan, progress: Progress) -> Outcome:
     elif plan.keep or plan.iterations is not None:
         steps = _policy_steps(stage, start)
     else:
-        steps = _accelerated_steps(stage, _first_guess(problem, plan, progress, start), plan.tol)
+        steps = _accelerated_steps(stage, first_guess(stage, plan.start, exact=plan.tol is None), plan.tol)
     iterates = {0: start} if 0 in plan.keep else {}
     for step in count(1):
         iterate, outcome = next(steps)
@@ -125,56 +119,7 @@ def _accelerated_steps(stage: Stage, values: Array, tol: float | None) -> Steps:
         best, policy = stage.best(values)
         earlier, now, estimate = now, unrest(values, best, anchor(values)), bounds.estimate(values, best)
         yield best, Outcome(estimate.values, [policy], step, estimate.error, is_settled(now, earlier))
-        values = _polished(stage, policy, best, now, goal=0 if tol is None else now * tol / estimate.error / 2)
-
-
-def _polished(stage: Stage, policy: Indices, best: Array, now: float, goal: float) -> Array:
-    """Evaluate roughly and improve locally, until the unrest is down to `goal`.
-
-    Near the optimum ever fewer choices move. If they keep moving they have far to go, and a search is quicker.
-    """
-    nearby, moves, setbacks = Neighbourhood(stage, policy), len(policy), 0
-    while True:
-        accuracy = now * _EVALUATION_GAIN if moves else goal
-        values = PolicyChain(stage, nearby.policy).relative_value(nearby.rewards, best, accuracy)
-        earlier, (best, moves) = moves, nearby.improve(values)
-        now = unrest(values, best, anchor(values))
-        setbacks += moves >= 0.9 * earlier
-        if now <= max(goal, 16 * EPSILON) or setbacks == _MOST_SETBACKS or earlier == moves == 0:
-            return values
-
-
-def _first_guess(problem: GridProblem, plan: Plan, progress: Progress, start: Array) -> Array:
-    """The solution on a coarser grid, interpolated; or `start`, if the grid is small or the coarser one too thin."""
-    step = _THINNING if len(problem.states.axes) == 1 else 3
-    coarse = problem.thinned(step, _FEWEST_POINTS)
-    work = problem.size if problem.monotone else problem.size * problem.choices.size / 1000
-    if coarse.size == problem.size or work < _WORTH_THINNING:
-        return start
-    try:
-        values = _roughly_solved(coarse, plan, progress)
-    except DeadEndError:
-        return start
-    values = values.reshape(len(values), *coarse.states.shape)
-    for axis, (symbol, points) in enumerate(problem.states.axes.items(), 1):
-        below, share = locate(coarse.states.axes[symbol], points)
-        low, high = values.take(below, axis), values.take(below + 1, axis, mode="clip")
-        values = low + (high - low) * share.reshape(-1, *[1] * (values.ndim - axis - 1))
-    return values.reshape(problem.shape)
-
-
-def _roughly_solved(problem: GridProblem, plan: Plan, progress: Progress) -> Array:
-    """Values whose error is like the grid's own, which is of the order of its squared step."""
-    stage, goal = Stage(problem, progress=progress), max(1 / max(problem.states.shape) ** 2, 1e-12)
-    values = _first_guess(problem, plan, progress, on_states(problem, plan.start))
-    while True:
-        best, policy = stage.best(values)
-        if (now := unrest(values, best, anchor(values))) <= goal:
-            return best
-        if now <= _NEAR * goal:
-            return _polished(stage, policy, best, now, goal)
-        rewards = stage.rewards(stage.states, policy)
-        values = PolicyChain(stage, policy).relative_value(rewards, best, now * _EVALUATION_GAIN)
+        values = polished(stage, policy, best, now, goal=0 if tol is None else now * tol / estimate.error / 2)
 
 
 def _undiscounted_steps(stage: Stage, values: Array, endless: bool) -> Steps:

@@ -6,8 +6,8 @@ import numpy as np
 
 from symdp.errors import IllPosedError
 from symdp.numeric.grid.bounds import anchor, is_settled, unrest
-from symdp.numeric.grid.problem import Array, Indices
-from symdp.numeric.grid.search import EPSILON, Stage
+from symdp.numeric.grid.problem import EPSILON, Array, Indices
+from symdp.numeric.grid.search import Stage
 
 _SWEEPS_PER_CHECK = 6
 _SWEEPS_BEFORE_SOLVING = 1500

@@ -7,6 +7,7 @@ and a choice made at node z is numbered z J + j and called a cell. A policy give
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from symdp.model.dates import dated
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
+
+EPSILON = float(np.finfo(float).eps)
 
 # Stands for a value of minus infinity inside expectations, where 0 * inf would be NaN.
 RUIN = -1e300
@@ -32,20 +35,22 @@ class Grid:
 
     axes: dict[sp.Symbol, Array] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.axes.values()))
 
-    @property
+    @cached_property
     def size(self) -> int:
         return math.prod(self.shape)
 
-    @property
+    @cached_property
     def strides(self) -> tuple[int, ...]:
         return tuple(math.prod(self.shape[axis + 1 :]) for axis in range(len(self.axes)))
 
     def columns(self) -> dict[sp.Symbol, Array]:
         """Each symbol's value at every point."""
+        if len(self.axes) < 2:
+            return dict(self.axes)
         mesh = np.meshgrid(*self.axes.values(), indexing="ij", copy=False)
         return {symbol: values.ravel() for symbol, values in zip(self.axes, mesh, strict=True)}
 
@@ -120,15 +125,15 @@ class GridProblem:
     terminal: sp.Expr
     monotone: bool
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, int]:
         return self.shocks.nodes.size, self.states.size
 
-    @property
+    @cached_property
     def size(self) -> int:
         return math.prod(self.shape)
 
-    @property
+    @cached_property
     def chooses_next_state(self) -> bool:
         """Whether choice j is simply tomorrow's endogenous state j."""
         same_points = map(np.array_equal, self.choices.axes.values(), self.states.axes.values())

@@ -45,8 +45,9 @@ class Rewards:
             merit, _ = self.best_static(states if repeats is None else states.repeat(repeats), cells)
             return np.where(merit > RUINED, merit, -np.inf)
         reward, *slacks = self._formulas.finish(*self._formulas.look_up(states, cells, repeats))
-        shape = np.broadcast_shapes(states.shape, cells.shape) if repeats is None else cells.shape
-        result = np.fmax(reward, -np.inf, out=np.empty(shape))  # This turns NaN into minus infinity.
+        shape = np.broadcast(states, cells).shape if repeats is None else cells.shape
+        is_ready = reward.shape == shape and reward.min(initial=0) <= 0
+        result = reward if is_ready else np.fmax(reward, -np.inf, out=np.empty(shape))  # NaN becomes minus infinity.
         for limit, slack in zip(self._limits, slacks, strict=True):
             feasible = limit.admits(slack)
             if not feasible.all():

@@ -30,10 +30,10 @@ class PairFunction:
 
     def look_up(self, states: Indices, cells: Indices, repeats: Indices | None = None) -> list[Array]:
         """The arguments of `finish`, less the extra ones. Each state stands for `repeats` cells in a row, if given."""
-        parts = [table.take(states) for table in self._by_state]
+        parts = [table.take(states, mode="clip") for table in self._by_state]
         if repeats is not None:
             parts = [part.repeat(repeats) for part in parts]
-        return parts + [table.take(cells) for table in self._by_cell]
+        return parts + [table.take(cells, mode="clip") for table in self._by_cell]
 
     def __call__(self, states: Indices, cells: Indices, *extra: Any) -> list[Array]:
         return self.finish(*self.look_up(states, cells), *extra)

@@ -56,6 +56,8 @@ def _true_roots(problem: ReducedProblem, uncertainty: Uncertainty) -> Iterator[L
 
 def static_controls(symbols: Sequence[sp.Symbol], limits: Sequence[Limit], reward: sp.Expr) -> Iterator[StaticControl]:
     """Each control with the bounds that the limits linear in it give, whatever the later controls are."""
+    if not symbols:
+        return
     steep = {node.args[0] for node in reward.atoms(sp.log, sp.Pow) if not node.is_Pow or (node.exp - 1).is_negative}
     for place, symbol in enumerate(symbols):
         lows, highs = [-sp.oo], [sp.oo]

@@ -4,18 +4,24 @@ By Topkis's theorem it does if the reward has increasing differences and the fea
 each slack moves in opposite directions with x and y; then the rectangle between two crossing feasible pairs is
 feasible too, and r_xy >= 0 on it gives increasing differences.
 
+The usual reward, a concave function of f(x) - g(y), needs no algebra. It has increasing differences if f and g move
+the same way along their grids, and their values there show whether they do.
+
 With a static control n the reward is F(x, y) = max_n r. If r_nn < 0 and only constant bounds on n can bind, F_xy is
 r_xy at a bound and r_xy - r_xn r_yn / r_nn inside, by the envelope theorem.
 """
 
+from dataclasses import replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
+import numpy as np
 import sympy as sp
 
 from symdp.algebra.signs import is_negative, is_nonnegative, is_nonzero, sign
 from symdp.model.dates import t
 from symdp.model.domain import Domain, implied_bounds
 from symdp.numeric.grid.problem import GridProblem
+from symdp.numeric.grid.tables import on_states
 from symdp.timing import attempt
 
 _SECONDS = 1.0
@@ -23,11 +29,45 @@ _SMOOTH = (sp.log, sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh, sp.atan)
 
 
 def has_monotone_policy(problem: GridProblem) -> bool:
-    """True only if it is proved, on a box that holds the grids."""
+    """True only if it is proved, on the grids or on a box that holds them."""
     if len(problem.states.axes) != 1 or len(problem.choices.axes) != 1 or len(problem.static) > 1:
         return False
     (x,), (y,) = problem.states.axes, problem.choices.axes
-    return not problem.laws[0].has(x) and bool(attempt(_SECONDS, lambda: _is_proved(problem, x, y)))
+    if problem.laws[0].has(x):
+        return False
+    return _is_concave_in_gaps(problem, x, y) or bool(attempt(_SECONDS, lambda: _is_proved(problem, x, y)))
+
+
+def _is_concave_in_gaps(problem: GridProblem, x: sp.Symbol, y: sp.Symbol) -> bool:
+    if problem.static:
+        return False
+    slacks = [limit.slack for limit in problem.limits]
+    gaps = [_concave_in(term, slacks) for term in sp.Add.make_args(problem.reward) if term.has(x) and term.has(y)]
+    joint = dict.fromkeys((*gaps, *(gap for gap in slacks if gap.has(x) and gap.has(y))))
+    return all(gap is not None and _opposes_on_grids(gap, x, y, problem) for gap in joint)
+
+
+def _concave_in(term: sp.Expr, slacks: list[sp.Expr]) -> sp.Expr | None:
+    """What the term is a concave function of, on an interval outside which the choice is infeasible."""
+    weight, core = term.as_coeff_Mul()
+    if isinstance(core, sp.log | sp.exp):
+        return core.args[0] if weight.is_positive == isinstance(core, sp.log) else None
+    if core.is_Pow and core.exp.is_Rational and (weight * core.exp * (core.exp - 1)).is_negative:
+        return core.base if core.exp == 2 or not core.exp.is_Integer or core.base in slacks else None
+    return None
+
+
+def _opposes_on_grids(gap: sp.Expr, x: sp.Symbol, y: sp.Symbol, problem: GridProblem) -> bool:
+    """Whether the gap is a function of x plus one of y, which at each node move in opposite directions."""
+    terms = sp.sift(sp.Add.make_args(gap), lambda term: term.has(y))
+    of_x, of_y = sp.Add(*terms[False]), sp.Add(*terms[True])
+    if of_y.has(x) or gap.has(t):
+        return False
+    tables = on_states(problem, of_x), on_states(replace(problem, states=problem.choices), of_y)
+    if not all(np.isfinite(table).all() for table in tables):
+        return False
+    along_x, along_y = map(np.diff, tables)
+    return any((s * along_x >= 0).all() and (s * along_y <= 0).all() for s in (1, -1))
 
 
 def _is_proved(problem: GridProblem, x: sp.Symbol, y: sp.Symbol) -> bool:

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import symdp as sd
-from symdp.numeric.grid import search
+from symdp.numeric.grid import bisection, search
 from symdp.numeric.grid.iteration import Plan, solve
 from symdp.optimize.grid.monotonicity import has_monotone_policy
 from symdp.optimize.grid.preparation import prepare
@@ -48,12 +48,30 @@ def test_bisection_and_the_full_search_give_the_same_policy(utility, limit, disc
 
 
 def test_they_agree_when_the_work_is_split_into_small_blocks(monkeypatch):
-    monkeypatch.setattr(search, "_BLOCK", 16)
+    monkeypatch.setattr(search, "BLOCK", 16)
+    monkeypatch.setattr(bisection, "BLOCK", 16)
     monkeypatch.setattr(search, "_REMEMBERED", 500)
     points = np.linspace(0.2, 2, 41)
     _, expected = solve_with_chain(lambda k, z, y: np.log(z * k**0.4 + 0.5 * k - y), points, 0.9)
     for outcome in both_ways(growth(), points):
         assert np.array_equal(points[outcome.policies[0] % 41].reshape(2, 41).T, expected)
+
+
+@settings(derandomize=True, deadline=None, max_examples=40)
+@given(ripple=st.sampled_from([0, 1e-4, 0.01, 1]), error=st.sampled_from([0, 3, 12, 500]), seed=st.integers(0, 1000))
+def test_a_search_does_not_depend_on_its_guess(ripple, error, seed):
+    points, generator = np.linspace(0.2, 2, 200), np.random.default_rng(seed)
+    finite, _ = prepare(growth()._model, {k: points})
+    values = np.log(points) + ripple * generator.random(finite.shape)
+    values[:, generator.integers(200)] += ripple  # A spike that no local search would find.
+    expected, policy = search.Stage(replace(finite, monotone=False)).best(values)
+    stage = search.Stage(replace(finite, monotone=True))
+    smooth = stage.best(np.log(points) + np.zeros(finite.shape))[1]
+    for guess in (policy, smooth):
+        stage.guess = guess + generator.integers(-error, error + 1, len(guess))
+        best, found = stage.best(values)
+        assert np.array_equal(found, policy)
+        assert best == pytest.approx(expected, rel=1e-14)
 
 
 def test_they_agree_when_some_states_are_ruined():
@@ -89,6 +107,23 @@ def test_the_start_from_coarser_grids_changes_nothing():
     quick, plain = (growth("-1/c").on_grid(grids, method=method) for method in ("howard", "value"))
     assert np.array_equal(quick["k'"], plain["k'"])
     assert quick.iterations < 5 < plain.iterations
+
+
+def test_spreading_from_the_long_run_states_leaves_one_search_to_do():
+    points = np.linspace(0.05, 20, 3000)
+    quick, plain = (growth("-1/c").on_grid({"k": points}, keep=keep) for keep in ([], [1]))
+    assert np.array_equal(quick["k'"], plain["k'"])
+    assert np.abs(quick["V"] - plain["V"]).max() <= quick.error_bound + plain.error_bound
+    assert quick.iterations == 1
+
+
+def test_two_basins_of_attraction():
+    law = "c + k' = 0.2 k^0.5 + 2 k^4/(1 + k^4) + 0.5 k"
+    trap = sd.Bellman(maximize="ln(c)", choose="c", subject_to=law, discount=0.6)
+    points = np.linspace(0.001, 9, 2000)
+    quick, plain = (trap.on_grid({"k": points}, method=method)["k'"] for method in ("howard", "value"))
+    assert np.array_equal(quick, plain)
+    assert quick[points < 0.1].max() < 0.1 and quick[points > 1].min() > 1
 
 
 def test_a_patient_agent_on_a_cycle():

@@ -21,6 +21,7 @@ def is_monotone(reward, constraints, choose="x'", low=0.1, **more):
         ("ln(c)", "c + x' = z x^0.3", {"shocks": {"z": CHAIN}}),
         ("ln(c)", "c + x' <= x^0.3", {"choose": "c"}),
         ("-1/c", "c + x' = 1.03 x + 1, x' >= 0", {"low": -1}),
+        ("-exp(-c)", "c + x' = x + 1 - max(x - 1, 0)/2", {}),  # A kinked tax.
         ("sqrt(c)", "x' = x - c", {"low": 0}),
         ("sqrt(x) - i - i^2", "x' = 0.9 x + i, i >= 0", {}),
         ("-(x' - x)^2 + abs(x' - 1) + max(x, 1)", (), {}),
@@ -37,6 +38,10 @@ def test_it_is_proved(reward, constraints, more):
     [
         ("-(x' - 3.8 x (1 - x))^2", (), {}),
         ("c^2", "c + x' = x, c >= 0", {}),
+        ("-ln(c)", "c + x' = x + 1", {}),
+        ("exp(x - x')", (), {}),
+        ("-(x - x')^3", (), {}),  # It is concave only where x > x'.
+        ("ln(c)", "c + x' = 3 + (z - 1) x", {"shocks": {"z": CHAIN}}),
         ("x x'", "x + x' <= 2", {}),  # The feasible set descends.
         ("x x'", "(x' - x)^2 >= 1/4", {}),
         ("-abs(x' + x - 2)", (), {}),  # The cross derivative is 0 on either side of the kink.
