@@ -73,7 +73,7 @@ def _from_coarser_grid(stage: Stage, start: sp.Expr) -> Array:
 
 
 def _interpolated(values: Array, coarse: GridProblem, fine: GridProblem) -> Array:
-    values = values.reshape(len(values), *coarse.states.shape)
+    values = values.reshape(-1, *coarse.states.shape)
     for axis, (symbol, points) in enumerate(fine.states.axes.items(), 1):
         below, share = locate(coarse.states.axes[symbol], points)
         rise = np.diff(values, axis=axis).take(below, axis, mode="clip") if values.shape[axis] > 1 else 0
