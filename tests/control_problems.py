@@ -98,6 +98,9 @@ PATHS = {
     "stable arm": Worked(
         least("4 x^2 + u^2", "u", "x' = u", "x(0) = x0", discount=3), {"x": "x0 exp(-t)", "u": "-x0 exp(-t)"}, {"x0": 2}
     ),
+    "permanent income": Worked(
+        most("-(c - 5)^2", "c", "a' = r a + 1 - c", "a(0) = 2", discount="r"), {"c": "1 + 2 r", "a": "2"}, {"r": 0.1}
+    ),
     "growing wage": Worked(
         most("ln(c)", "c", "a' = r a + exp(g t) - c", "a(0) = 1", discount="rho", assume="r > 0, g > 0"),
         {"c": "rho (1 + 1/(r - g)) exp((r - rho) t)"},

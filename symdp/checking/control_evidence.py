@@ -1,6 +1,5 @@
 """What the checks of a control problem share: tolerances, and the loop over draws and meshes."""
 
-import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -12,22 +11,22 @@ from symdp.model.comparison import Comparison, Evidence
 from symdp.model.evaluation import holds
 from symdp.model.problems import ControlModel
 from symdp.model.solution import Solution
+from symdp.numeric.bellman.effort import Effort
 from symdp.numeric.bellman.stages import NumericalObstacle
 from symdp.numeric.quadrature import Array
 
 _DRAWS = 2
 _MOST_TRIES = 6
-_SECONDS = 0.7  # of processor time, after which one draw is enough
-_PATIENCE = 3.0
-_TRUSTED = 0.03
-_SLOW = 0.2
+_ENOUGH, _FOR_A_DRAW, _FOR_ALL = 400, 3000, 5000  # units of effort; one settled draw will do after the first
+_TRUSTED = 0.03  # Where the tolerance is a larger share of the quantity, the error's measurement is unsound too.
+_SLOW = 0.2  # a discount rate
 _CLEAR = 2  # A disagreement of fewer tolerances than this refutes nothing.
 _RESOLUTION = 4e-3  # A check counts only if its tolerance is below this share somewhere, so that 1% is refuted.
 
 
 @dataclass(frozen=True)
 class Finding:
-    """A quantity's worst disagreement as a share of its size. It is `sharp` if the tolerance is small enough to tell."""
+    """A quantity's worst disagreement as a share of its size. It is `sharp` if a small error would show."""
 
     quantity: str
     error: float
@@ -54,12 +53,11 @@ def finding(quantity: str, gaps: Array, tolerances: Array, sizes: Array) -> Find
     )
     is_zero = (sizes <= tolerances).all() and np.median(tolerances) < 1e-4
     sharp = tolerances < (1e-4 if is_zero else _RESOLUTION * sizes)
-    # An agreement is reported where the test is sharp, since elsewhere it says little.
-    # Where the measured error is a large share of the quantity, the measurement cannot be trusted either.
     trusted = sharp | (tolerances < _TRUSTED * np.maximum(sizes, sizes[sharp].max(initial=0) / 3))
     ratios = np.where(trusted, gaps / tolerances, 0)
     if not trusted.any():
         return Finding(quantity, 0.0, np.inf, False)
+    # An agreement is reported where the test is sharp, since elsewhere it says little.
     worst = np.argmax(np.where(sharp | (ratios > 1), ratios, -1))
     scale = 1.0 if is_zero else max(sizes[worst], tolerances[worst])
     return Finding(quantity, float(gaps[worst] / scale), float(tolerances[worst] / scale), bool(sharp.any()))
@@ -76,14 +74,14 @@ def with_slower_rates(solution: Solution, draws: Iterable[Draw]) -> Iterator[Dra
         yield slower if is_slow and all(holds(relation, slower) for relation in relations) else draw
 
 
-def gather(method: str, draws: Iterable[Draw], attempts: Callable[[Draw], Iterator[list[Finding]]]) -> Evidence:
+def gather(method: str, draws: Iterable[Draw], attempts: Callable[[Draw, Effort], Iterator[list[Finding]]]) -> Evidence:
     """Test draws until some are settled. `attempts` gives findings on ever finer meshes."""
-    began, settled = time.process_time(), 0
+    whole, settled = Effort(_FOR_ALL), 0
     comparisons: list[Comparison] = []
     obstacle = "no values of the parameters meet the conditions"
     for draw in islice(draws, _MOST_TRIES):
         try:
-            findings = _best(attempts(draw))
+            findings = _best(attempts(draw, Effort(_FOR_A_DRAW, whole)))
         except NumericalObstacle as error:
             obstacle = str(error)
         else:
@@ -95,7 +93,7 @@ def gather(method: str, draws: Iterable[Draw], attempts: Callable[[Draw], Iterat
                 obstacle = f"the numerical solution for {blunt[0]} is not accurate enough to tell"
             else:
                 comparisons, settled = comparisons + found, settled + 1
-        if settled == _DRAWS or time.process_time() - began > (_SECONDS if settled else _PATIENCE):
+        if settled == _DRAWS or whole.spent > (_ENOUGH if settled else _FOR_A_DRAW):
             break
     return Evidence(method, tuple(comparisons), "" if settled else obstacle)
 
@@ -104,8 +102,7 @@ def _best(attempts: Iterator[list[Finding]]) -> list[Finding]:
     """The first findings that are clear: all sharp and in agreement, or far beyond the tolerance."""
     findings: list[Finding] = []
     for findings in attempts:
-        if all(f.sharp and f.error <= f.tolerance for f in findings) or any(
-            f.error > 8 * f.tolerance for f in findings
-        ):
+        agreed = all(f.sharp and f.error <= f.tolerance for f in findings)
+        if agreed or any(f.error > 2 * _CLEAR * f.tolerance for f in findings):
             break
     return findings

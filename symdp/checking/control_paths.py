@@ -19,6 +19,7 @@ from symdp.model.dates import by_name, dated, t
 from symdp.model.endpoints import endpoints
 from symdp.model.problems import ControlModel
 from symdp.model.solution import Solution
+from symdp.numeric.bellman.effort import Effort
 from symdp.numeric.bellman.stages import NumericalObstacle, number
 from symdp.numeric.control.trajectories import Readings, Trajectories, optimal_stretches, optimal_trajectories
 from symdp.numeric.control.transcription import REWARD, costate_key, limits_of, multiplier_key, slack_key
@@ -58,13 +59,13 @@ def _named(found: Trajectories, names: Hamiltonian, draw: Draw) -> tuple[Reading
     return values, {name: tolerance_of(value, errors[name]) for name, value in values.items()}
 
 
-def _path(solution: Solution, draw: Draw) -> Iterator[list[Finding]]:
+def _path(solution: Solution, draw: Draw, effort: Effort) -> Iterator[list[Finding]]:
     names = _names(solution)
     initial = names.ends.initial
     if len(initial) < len(names.states):
         raise NumericalObstacle("a path needs the initial value of every state in given")
     starts = np.array([[number(initial[x], draw) for x in names.states]])
-    for found in optimal_trajectories(reduce_problem(names.model), draw, starts):
+    for found in optimal_trajectories(reduce_problem(names.model), draw, starts, effort):
         values, tolerances = _named(found, names, draw)
         dates = {t.name: found.dates}
         if not all(_evaluated(c, dates, draw).all() for c in solution.conditions if c.has(t)):
@@ -84,13 +85,13 @@ def _evaluated(formula: sp.Basic, values: Mapping[str, Array], draw: Draw) -> Ar
     return numpy_function(formula, symbols)(*(values[x.name] if x.name in values else float(draw[x]) for x in symbols))
 
 
-def _conditions(solution: Solution, draw: Draw) -> Iterator[list[Finding]]:
+def _conditions(solution: Solution, draw: Draw, effort: Effort) -> Iterator[list[Finding]]:
     names = _names(solution)
     problem, residuals = reduce_problem(names.model), _residuals(solution, names)
     # The conditions leave out the limits on the states, and an Euler equation those on the controls too.
     priced = [c.slack for c in names.limits] if solution.verb == "hamiltonian" else []
     ignored = [i for i, gap in enumerate(limits_of(problem)) if gap not in priced]
-    for found in optimal_stretches(problem, draw, _starts(solution, draw)):
+    for found in optimal_stretches(problem, draw, _starts(solution, draw), effort):
         values, tolerances = _named(found, names, draw)
         usable = np.ones_like(values[REWARD], dtype=bool)
         usable[:2] = usable[-len(usable) // 4 :] = False

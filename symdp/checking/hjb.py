@@ -16,6 +16,7 @@ from symdp.model.endpoints import endpoints
 from symdp.model.evaluation import evaluate
 from symdp.model.problems import ControlModel
 from symdp.model.solution import Solution
+from symdp.numeric.bellman.effort import Effort
 from symdp.numeric.bellman.stages import NumericalObstacle, number
 from symdp.numeric.control.trajectories import Readings, optimal_trajectories
 from symdp.numeric.control.upwind import suits_upwind, upwind_solution
@@ -36,20 +37,20 @@ def compare(solution: Solution, draws: Iterable[Draw]) -> Evidence:
     return on_grid if on_grid.status == "confirmed" else gather(_DIRECT, second, partial(_direct, solution))
 
 
-def _upwind(solution: Solution, draw: Draw) -> Iterator[list[Finding]]:
+def _upwind(solution: Solution, draw: Draw, effort: Effort) -> Iterator[list[Finding]]:
     claim, points = _test_states(solution, draw)
     states = np.array([float(point[claim.problem.states[0]]) for point in points])
-    values, errors = upwind_solution(claim.problem, draw, states)
+    values, errors = upwind_solution(claim.problem, draw, states, effort)
     # The grid's edges stand in for infinity, which is sound only where moving them changes next to nothing.
     if any(np.median(errors[name] / (np.abs(values[name]) + 1e-3)) > _UNSOUND for name in values):
         raise NumericalObstacle("the finite-difference solution depends too much on its grid")
     yield _findings(solution, points, values, errors)
 
 
-def _direct(solution: Solution, draw: Draw) -> Iterator[list[Finding]]:
+def _direct(solution: Solution, draw: Draw, effort: Effort) -> Iterator[list[Finding]]:
     claim, points = _test_states(solution, draw)
     starts = np.array([[float(point[x]) for x in claim.problem.states] for point in points])
-    for found in optimal_trajectories(claim.problem, draw, starts, with_value="V" in solution.formulas):
+    for found in optimal_trajectories(claim.problem, draw, starts, effort, with_value="V" in solution.formulas):
         yield _findings(solution, points, found.first, found.first_errors)
 
 

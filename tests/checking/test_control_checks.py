@@ -11,6 +11,7 @@ import symdp as sd
 from symdp.algebra.reduction import reduce_problem
 from symdp.checking.verification import verify
 from symdp.model.solution import Solution
+from symdp.numeric.bellman.effort import Effort
 from symdp.numeric.control.trajectories import optimal_trajectories
 from symdp.numeric.control.upwind import upwind_solution
 from symdp.optimize.control.euler import euler_claim
@@ -63,8 +64,8 @@ def test_a_problem_with_no_optimum_is_undecided():
 def test_the_two_methods_agree_where_there_is_no_closed_form():
     problem = reduce_problem(sd.OptimalControl(**RAMSEY).subs(alpha=0.4, sigma=2, delta=0.3, rho=0.2)._model)
     states = np.array([0.3, 2.0])
-    on_grid, errors = upwind_solution(problem, {}, states)
-    direct = next(optimal_trajectories(problem, {}, states[:, None], with_value=True))
+    on_grid, errors = upwind_solution(problem, {}, states, Effort())
+    direct = next(optimal_trajectories(problem, {}, states[:, None], Effort(), with_value=True))
     for name in ("V", "c"):
         assert (errors[name] < 2e-3 * np.abs(on_grid[name])).all()
         assert on_grid[name] == pytest.approx(direct.first[name], rel=2e-3)

@@ -6,12 +6,15 @@ endless problem is the limit of its truncations: the horizon doubles until the e
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from symdp.model.dates import t
+from symdp.model.problems import ControlModel
 from symdp.model.reduced import ReducedProblem
+from symdp.numeric.bellman.effort import Effort
 from symdp.numeric.bellman.jets import derivative
 from symdp.numeric.bellman.stages import NumericalObstacle, Values, number
 from symdp.numeric.control import meshes
@@ -52,11 +55,12 @@ class Trajectories:
 
 
 def optimal_trajectories(
-    problem: ReducedProblem, values: Values, starts: Array, with_value: bool = False
+    problem: ReducedProblem, values: Values, starts: Array, effort: Effort, with_value: bool = False
 ) -> Iterator[Trajectories]:
     """The optimal trajectory from each row of `starts`, and then a more accurate one."""
-    endless = problem.model.horizon is None  # type: ignore[attr-defined]
-    transcription = Transcription(problem, values, starts, cut_short=endless)
+    assert isinstance(problem.model, ControlModel)
+    endless = problem.model.horizon is None
+    transcription = Transcription(problem, values, starts, effort, cut_short=endless)
     if endless:
         shorter, coarse = _long_enough(transcription, with_value)
     else:
@@ -66,9 +70,9 @@ def optimal_trajectories(
     yield from _refinements(transcription, coarse, shorter)
 
 
-def optimal_stretches(problem: ReducedProblem, values: Values, starts: Array) -> Iterator[Trajectories]:
+def optimal_stretches(problem: ReducedProblem, values: Values, starts: Array, effort: Effort) -> Iterator[Trajectories]:
     """Trajectories that are optimal over a short horizon, and so meet every condition that holds date by date."""
-    transcription = Transcription(problem, values, starts, cut_short=True)
+    transcription = Transcription(problem, values, starts, effort, cut_short=True)
     if transcription.ends.is_endless:
         span = 1 / max(_speed(transcription), 0.5)
     else:
@@ -91,7 +95,8 @@ def _speed(transcription: Transcription) -> float:
 def _long_enough(transcription: Transcription, with_value: bool) -> tuple[Run, Run]:
     """The last two of ever longer horizons."""
     speed = _speed(transcription) or 0.25
-    span, runs, changes = 5 / speed, [], [np.inf]
+    span, changes = 5 / speed, [np.inf]
+    runs: list[Run] = []
     if with_value and transcription.rate > 0:
         span = min(5 / transcription.rate, 8 * span)
     for _ in range(_DOUBLINGS):
@@ -103,7 +108,7 @@ def _long_enough(transcription: Transcription, with_value: bool) -> tuple[Run, R
             break
         runs, span = [*runs, run], span * 2
         if len(runs) > 1:
-            changes.append(_change(*runs[-2:], with_value))
+            changes.append(_change(runs[-2], runs[-1], with_value))
             if changes[-1] < _SETTLED or (len(changes) > 4 and changes[-1] > 0.3):
                 break
     if not changes[-1] < 0.05:
@@ -174,7 +179,7 @@ def _near_switches(run: Run, limits: int) -> Array:
     return _spread(switching)
 
 
-def _spread(rows: Array) -> Array:
+def _spread(rows: Any) -> Array:
     """Each row's maximum with its neighbours."""
     padded = np.concatenate([rows[:1], rows, rows[-1:]])
     return np.maximum(np.maximum(padded[:-2], padded[2:]), rows)

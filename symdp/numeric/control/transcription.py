@@ -18,6 +18,7 @@ from symdp.model.endpoints import endpoints
 from symdp.model.problems import BellmanModel, ControlModel
 from symdp.model.reduced import ReducedProblem
 from symdp.model.shocks import Finite, Shock
+from symdp.numeric.bellman.effort import Effort
 from symdp.numeric.bellman.interior_point import COARSE, FINE, Optimum, maximize, refined
 from symdp.numeric.bellman.paths import ponzi_stocks
 from symdp.numeric.bellman.programs import Plan, Program
@@ -118,12 +119,12 @@ class Transcription:
     A plan that is `cut_short` stands for a longer one. A stock that could run a Ponzi scheme then ends at zero.
     """
 
-    def __init__(self, problem: ReducedProblem, values: Values, starts: Array, cut_short: bool) -> None:
+    def __init__(self, problem: ReducedProblem, values: Values, starts: Array, effort: Effort, cut_short: bool) -> None:
         assert isinstance(problem.model, ControlModel)
         self.problem, self.stage, self.values, self.starts = problem, _stage(problem), values, starts
         self.ends = endpoints(problem.model)
         self.start, self.rate = number(self.ends.start, values), number(problem.discount, values)
-        self._economy, self._seen = Economy(self.stage, values), np.empty((len(starts), 0))
+        self._economy, self._seen = Economy(self.stage, values, effort=effort), np.empty((len(starts), 0))
         self._repaid: Sequence[sp.Symbol] = ()
         if cut_short:
             limited = sp.Tuple(*self.ends.final, problem.model.terminal)

@@ -16,6 +16,7 @@ from symdp.model.dates import dated, t
 from symdp.model.domain import Domain
 from symdp.model.problems import ControlModel
 from symdp.model.reduced import ReducedProblem
+from symdp.numeric.bellman.effort import Effort
 from symdp.numeric.bellman.stages import NumericalObstacle, Values, number
 from symdp.numeric.functions import numpy_functions
 from symdp.numeric.quadrature import Array
@@ -42,10 +43,10 @@ def suits_upwind(problem: ReducedProblem) -> bool:
 
 
 def upwind_solution(
-    problem: ReducedProblem, values: Values, states: Array
+    problem: ReducedProblem, values: Values, states: Array, effort: Effort
 ) -> tuple[dict[str, Array], dict[str, Array]]:
     """The value and every rule at these states, and their measured errors."""
-    scheme = _Scheme(problem, values)
+    scheme = _Scheme(problem, values, effort)
     with np.errstate(all="ignore"):
         found, start = [], None
         for split, reach in ((1, _REACH), (1, 3 * _REACH // 4), (2, _REACH), (4, _REACH)):
@@ -61,7 +62,8 @@ def upwind_solution(
 
 
 class _Scheme:
-    def __init__(self, problem: ReducedProblem, values: Values) -> None:
+    def __init__(self, problem: ReducedProblem, values: Values, effort: Effort) -> None:
+        self.effort = effort
         (state,), (control,) = problem.states, problem.controls
         self.sense, self.rate = problem.model.sense, number(problem.discount, values)
         self.ends = Domain(tuple(r.xreplace(values) for r in problem.domain.relations)).interval(state)
@@ -83,7 +85,7 @@ class _Scheme:
         return np.sinh(places * 0.7) / 5
 
     def solve(self, grid: Array, start: tuple[Array, Array] | None) -> tuple[Array, Array]:
-        """The value and the best choice at each node. The first policy keeps the state still, or is a coarser grid's."""
+        """The value and the best choice at each node. The first policy holds the state, or is a coarser grid's."""
         from scipy.linalg import solve_banded
 
         widths = np.diff(grid)
@@ -91,6 +93,7 @@ class _Scheme:
         choice = still if start is None else np.r_[still[0], np.interp(grid[1:-1], *start), still[-1]]
         value = np.zeros_like(grid)
         for _ in range(_ITERATIONS):
+            self.effort.spend(len(grid) / 150)
             reward, drift = np.broadcast_arrays(*self.stage(grid, choice)[:2], grid)[:2]
             up, down = np.maximum(drift[:-1], 0) / widths, np.maximum(-drift[1:], 0) / widths
             bands = np.array([np.r_[0, -up], self.rate + np.r_[up, 0] + np.r_[0, down], np.r_[-down, 0]])

@@ -21,7 +21,7 @@ from symdp.model.dates import t
 from symdp.model.domain import Domain, slack
 from symdp.optimize.control.intervals import dies_out, during
 from symdp.optimize.control.regimes import Flow, Regime, follow
-from symdp.optimize.control.transversality import Ending, holdings
+from symdp.optimize.control.transversality import Ending, holdings, present_value
 
 _MOST_UNDECIDED_MODES = 4
 
@@ -87,7 +87,8 @@ def _joined(regimes: Sequence[Regime], ending: Ending | None) -> Iterator[Extrem
     hamiltonian, ends = regimes[0].hamiltonian, regimes[0].hamiltonian.ends
     switches = hamiltonian.switching_dates(len(regimes) - 1)
     dates = [ends.start, *switches, ends.end]
-    arcs, constants, conditions = [], [], []
+    arcs, conditions = [], []
+    constants: list[sp.Symbol] = []
     for number, (regime, (low, high)) in enumerate(zip(regimes, pairwise(dates), strict=True)):
         if (flow := regime.general) is None:
             raise UnsolvedError
@@ -180,7 +181,9 @@ def _tails(arc: Arc, domain: Domain) -> Iterator[tuple[list[sp.Expr], list[tuple
     fixed = sp.Tuple(*(r for r in hamiltonian.ends.final if isinstance(r, sp.Eq)))
     discount = sp.exp(-hamiltonian.rate * t)
     worths = [
-        discount * hamiltonian.costates[x] * held for x, held in holdings(hamiltonian).items() if not fixed.has(x)
+        discount * hamiltonian.costates[x] * held if (debt := present_value(hamiltonian, x)) is None else debt
+        for x, held in holdings(hamiltonian).items()
+        if not fixed.has(x)
     ]
     lasting, undecided = [], []
     for worth in (*worths, *map(slack, fixed)):

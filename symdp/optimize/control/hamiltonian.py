@@ -92,9 +92,9 @@ class Hamiltonian:
         domain = self.domain.with_(*(c.relation for c in self.problem.constraints))
         for x, start in self.ends.initial.items():
             law = self.motion[x]
-            if decide(start > 0, self.known) and law.is_polynomial(x):
-                if is_nonnegative(law.xreplace({x: sp.S.Zero}), domain.without([x])):
-                    domain = domain.with_(x > 0)
+            may_stay = decide(start > 0, self.known) and law.is_polynomial(x)
+            if may_stay and is_nonnegative(law.xreplace({x: sp.S.Zero}), domain.without([x])):
+                domain = domain.with_(x > 0)
         return domain
 
     def state_bounds(self) -> list[sp.Basic]:

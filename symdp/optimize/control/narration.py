@@ -29,8 +29,8 @@ _SECONDS_FOR_A_MESSAGE = 0.5
 def narrate_plan(search: Search, plan: Plan, pieces: Sequence[Mapping[sp.Symbol, sp.Expr]]) -> tuple[Step, ...]:
     hamiltonian, arcs, log = search.hamiltonian, plan.extremal.arcs, Derivation()
     state_conditions(hamiltonian, log)
-    words, lines = transversality(hamiltonian, {})
-    log.add("Transversality", words, *lines)
+    text, lines = transversality(hamiltonian, {})
+    log.add("Transversality", text, *lines)
     for u in hamiltonian.controls:
         if hamiltonian.limits and is_affine(hamiltonian.function, [u]):
             words = (
@@ -112,7 +112,7 @@ def refusal(search: Search) -> NoClosedFormError:
     if free and concave_if(objective, free, hamiltonian.domain) is None and not search.unsolved:
         best, other = ("maximum", "minimize") if hamiltonian.sense > 0 else ("minimum", "maximize")
         return NoClosedFormError(
-            f"no path was found along which the Hamiltonian has a {best}. Check the signs, and whether you mean {other}=."
+            f"on no path found does the Hamiltonian have a {best}. Check the signs, and whether you mean {other}=."
         )
     reasons = []
     switching = [obstacle for regimes, obstacle in search.unsolved if len(regimes) == 2]
@@ -124,9 +124,7 @@ def refusal(search: Search) -> NoClosedFormError:
     else:
         reasons.append("No plan that was tried meets all the conditions; check that the end can be reached.")
     if any(_is_unsolved_singular(regime, search) for regime in search.regimes):
-        reasons.append(
-            "The path may follow a singular arc, on which the switching function is zero; it was not solved."
-        )
+        reasons.append("The path may follow a singular arc, where the switching function is zero; it is unsolved.")
     if stated := [wall for wall in hamiltonian.walls if wall.stated]:
         reasons.append(f"A path that stays for a while on the edge of {show(stated[0].source)} is not looked for.")
     return NoClosedFormError(" ".join(["no closed-form path was found.", *reasons, advice]))

@@ -13,7 +13,7 @@ from typing import Any
 
 import sympy as sp
 
-from symdp.algebra.conditions import essential
+from symdp.algebra.conditions import essential, needs
 from symdp.algebra.signs import decide
 from symdp.algebra.solving import isolate
 from symdp.algebra.substitution import substitute_model
@@ -35,7 +35,7 @@ from symdp.optimize.control.intervals import dies_out, during, is_certain, simpl
 from symdp.optimize.control.narration import narrate_plan, refusal
 from symdp.optimize.control.regimes import Chart, follow, regimes_of
 from symdp.optimize.control.search import Plan, Search
-from symdp.optimize.control.transversality import holdings, is_asset
+from symdp.optimize.control.transversality import holdings, is_asset, present_value
 from symdp.optimize.endless import solve_endless
 from symdp.optimize.margins import neat
 from symdp.systems.presentation import presented, tidy_path
@@ -56,9 +56,8 @@ def optimal_path(model: ControlModel) -> Solution:
 def _generic_path(model: ControlModel) -> Solution:
     hamiltonian = Hamiltonian(model)
     if missing := [x for x in model.states if x not in hamiltonian.ends.initial]:
-        raise InputError(
-            f'path() needs the initial state. Add it to the problem: given="{missing[0]}(0) = {plain_name(missing[0])}0".'
-        )
+        example = f"{missing[0]}(0) = {plain_name(missing[0])}0"
+        raise InputError(f'path() needs the initial state. Add it to the problem: given="{example}".')
     hamiltonian.require_smooth()
     search = Search(hamiltonian, regimes_of(hamiltonian))
     # Nonlinear canonical equations seldom have a general solution, and finding that out is slow.
@@ -93,6 +92,12 @@ def _solution(search: Search, plan: Plan) -> Solution:
     conditions = essential(plan.conditions, hamiltonian.known)
     domain = hamiltonian.known.with_(*(c for c in conditions if not c.has(t)))
     pieces = [_formulas(hamiltonian, arc.paths, during(arc.low, arc.high, domain)) for arc in extremal.arcs]
+    # A value that only the general solution excludes, such as a resonance, is covered by continuity.
+    parts = [*(path for piece in pieces for path in piece.values()), *(arc.low for arc in extremal.arcs)]
+    region = [c for c in conditions if not isinstance(c, sp.Ne)]
+    inside = hamiltonian.known.with_(*region)
+    poles = [simplest(c, inside) for c in needs(parts, inside) if isinstance(c, sp.Ne) and not c.has(t)]
+    conditions = essential([*region, *poles], hamiltonian.known)
     formulas = {x.name: _in_turn([piece[x] for piece in pieces], extremal.arcs) for x in pieces[0]}
     notes = [say("Not proved: that {} along the path. Confirm the result with verify().", r) for r in extremal.unproved]
     if not plan.theorem:
@@ -162,7 +167,9 @@ def _ends_well(hamiltonian: Hamiltonian, last: Arc, first: dict[sp.Symbol, sp.Ex
 
     def is_safe(x: sp.Symbol, held: sp.Expr) -> bool:
         worth = hamiltonian.sense * last.paths[hamiltonian.costates[x]] * differentiate(held, x)
-        if x not in moved or is_zero(worth, domain) or _strays_at_a_loss(hamiltonian, last, x, domain):
+        if x not in moved or present_value(hamiltonian, x) is not None:
+            return True
+        if is_zero(worth, domain) or _strays_at_a_loss(hamiltonian, last, x, domain):
             return True
         bounded = decide(held >= 0, feasible) or is_asset(hamiltonian, x)
         return bool(bounded) and is_certain(throughout(worth, last.low, last.high, domain))

@@ -129,7 +129,8 @@ def theorem_applies(hamiltonian: Hamiltonian, theorem: str) -> Sentence:
 
 def _unsettled(hamiltonian: Hamiltonian, conditions: list[sp.Basic]) -> list[sp.Basic]:
     """The conditions, less the signs of costates that an unconstrained maximum condition settles."""
-    domain, prices = hamiltonian.domain, {}
+    domain = hamiltonian.domain
+    prices: dict[sp.Symbol, sp.Expr] = {}
     if not hamiltonian.limits:
         slopes = [slope(hamiltonian.function, u, domain) for u in hamiltonian.controls]
         prices, _ = solve_linear(slopes, list(hamiltonian.costates.values()), domain)

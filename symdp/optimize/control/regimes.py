@@ -60,7 +60,7 @@ class Flow:
 
 
 class Regime:
-    """The `active` limits bind, which sets the controls in `corner`. `function` is the Hamiltonian with those put in."""
+    """The `active` limits bind, which sets the controls in `corner`. `function` is the Hamiltonian there."""
 
     def __init__(self, hamiltonian: Hamiltonian, active: tuple[Constraint, ...], corner: Assignment) -> None:
         self.hamiltonian, self.active, self.corner = hamiltonian, active, corner
@@ -158,9 +158,9 @@ def regimes_of(hamiltonian: Hamiltonian) -> list[Regime]:
         for corner in solve_system([limit.slack for limit in active], hamiltonian.controls, domain) or ():
             if len(corner) == len(active):
                 regime = Regime(hamiltonian, active, corner)
-                if not sp.Tuple(regime.function, *regime.margins).has(sp.nan, sp.zoo):
-                    if all(decide(gap >= 0, domain.without(corner)) is not False for gap in regime.margins):
-                        found.append(regime)
+                defined = not sp.Tuple(regime.function, *regime.margins).has(sp.nan, sp.zoo)
+                if defined and all(decide(gap >= 0, domain.without(corner)) is not False for gap in regime.margins):
+                    found.append(regime)
     return found
 
 

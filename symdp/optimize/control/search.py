@@ -99,9 +99,9 @@ def _may_follow(before: Regime, after: Regime) -> bool:
     hamiltonian = before.hamiltonian
     for u in before.corner.keys() & after.corner.keys():
         gap = before.corner[u] - after.corner[u]
-        if gap != 0 and not gap.has(t, *hamiltonian.variables) and not is_affine(hamiltonian.function, [u]):
-            if concave_if(hamiltonian.sense * hamiltonian.function, [u], hamiltonian.domain) is not None:
-                return False
+        jumps = gap != 0 and not gap.has(t, *hamiltonian.variables) and not is_affine(hamiltonian.function, [u])
+        if jumps and concave_if(hamiltonian.sense * hamiltonian.function, [u], hamiltonian.domain) is not None:
+            return False
     return before is not after
 
 
@@ -115,9 +115,9 @@ def _judged(extremal: Extremal) -> Plan:
         ("Jacobi", without_conjugate_point),
     ):
         found = jointly([_along(arc, test(arc), domain) for arc in extremal.arcs])
-        if found is not None and sp.false not in (premises := essential(found, domain)):
-            if not premises or sample(domain.with_(*premises), (), 1):
-                return Plan(extremal, theorem, tuple(premises))
+        premises = [sp.false] if found is None else essential(found, domain)
+        if sp.false not in premises and sample(domain.with_(*premises), hamiltonian.model.parameters, 1):
+            return Plan(extremal, theorem, tuple(premises))
     return Plan(extremal)
 
 

@@ -20,6 +20,7 @@ from symdp.optimize.control.elimination import solve_linear
 from symdp.optimize.control.hamiltonian import Hamiltonian
 from symdp.optimize.margins import slope
 from symdp.optimize.wealth import is_unbounded
+from symdp.systems.accumulation import antiderivative
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,15 @@ def is_asset(hamiltonian: Hamiltonian, stock: sp.Symbol) -> bool:
         and not interest.has(*hamiltonian.variables)
         and sign(interest, hamiltonian.domain).side >= 0
     )
+
+
+def present_value(hamiltonian: Hamiltonian, stock: sp.Symbol) -> sp.Expr | None:
+    """What the ban on Ponzi schemes makes tend to zero, even where the stock is worth nothing at the margin."""
+    interest = differentiate(hamiltonian.motion[stock], stock)
+    if interest == 0 or not is_asset(hamiltonian, stock):
+        return None
+    accrued = antiderivative(interest, t, hamiltonian.ends.start, hamiltonian.domain)
+    return None if accrued is None else sp.exp(-accrued) * stock
 
 
 def vanishing_worth(hamiltonian: Hamiltonian, prices: dict[sp.Symbol, sp.Expr]) -> list[sp.Basic]:
