@@ -193,3 +193,10 @@ def test_a_short_horizon_does_not_speak_for_an_endless_one(one_draw):
     problem = KNOWN["risky saving"].problem | {"subject_to": "W' = (W - c) R'"}
     answers = (known(f"c = {share} W", **problem).solution() for share in ("1/(1 + beta + beta^2)", "(1 - beta)"))
     assert [evidence(answer).status for answer in answers] == ["refuted", "confirmed"]
+
+
+@pytest.mark.parametrize("noise", [{}, {"shocks": NOISE, "subject_to": "S' = phi S + c + eps'"}])
+def test_a_last_choice_with_no_limit_does_not_stop_the_check(noise, one_draw):
+    problem = {"maximize": "ln(c) - d S", "subject_to": "S' = phi S + c", "assume": "d > 0, 0 < phi < 1"} | noise
+    emissions = known("c = (1 - beta phi)/(beta d)", **problem).solution()
+    assert [evidence(claim).status for claim in (emissions, spoiled(emissions, "c"))] == ["confirmed", "refuted"]

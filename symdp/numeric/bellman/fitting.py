@@ -20,7 +20,7 @@ from symdp.numeric.bellman.interior_point import FINE, ROUGH, Optimum, maximize
 from symdp.numeric.bellman.jets import derivative
 from symdp.numeric.bellman.paths import ponzi_stocks
 from symdp.numeric.bellman.programs import Plan, Program
-from symdp.numeric.bellman.stages import Ending, NumericalObstacle, Stage, stated_ending
+from symdp.numeric.bellman.stages import Ending, NumericalObstacle, Stage, charge_for_leftovers, stated_ending
 from symdp.numeric.bellman.trees import Economy
 from symdp.numeric.quadrature import Array
 
@@ -158,7 +158,9 @@ def _last_period(economy: Economy, grid: Array) -> _Step:
     repaid = ponzi_stocks(economy, grid, np.repeat(economy.situations[:1], len(grid), axis=0))
     ending = Ending(stage, sp.S.Zero, zero=repaid)
     if not repaid:
-        return _apply(economy, ending, grid, 0)
+        step = _apply(economy, ending, grid, 0)
+        is_bounded = step.optimum.solved.mean() > 0.6
+        return step if is_bounded else _apply(economy, Ending(stage, charge_for_leftovers(stage)), grid, 0)
     # A risk that the choice scales stays at first, since without it a portfolio would be an arbitrage.
     exposure = sp.Tuple(*(derivative(stage.problem.motion[x], u) for x in repaid for u in stage.controls))
     average = economy.probabilities(economy.situations).mean(axis=0) @ economy.outcomes

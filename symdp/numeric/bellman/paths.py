@@ -1,12 +1,14 @@
 """Optimal paths of a problem without shocks, found by maximising over whole sequences.
 
 An endless problem is the limit of its truncations, which is the true value even where the Bellman equation has other
-fixed points. A truncation values what is left at 0, and a stock that could run a Ponzi scheme must end at 0. The
-horizon grows by half until the dates that are wanted stop changing, and the last change is the measured error.
+fixed points. A truncation values what is left at 0, and a stock that could run a Ponzi scheme must end at 0. If
+that has no optimum, what is left is charged for. The horizon grows by half until the dates that are wanted stop
+changing, and the last change is the measured error.
 """
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -19,7 +21,15 @@ from symdp.numeric.bellman.effort import Effort
 from symdp.numeric.bellman.interior_point import COARSE, FINE, ROUGH, Optimum, maximize, refined
 from symdp.numeric.bellman.programs import Plan, Program
 from symdp.numeric.bellman.restarts import best_of_restarts, better, has_rivals
-from symdp.numeric.bellman.stages import Ending, NumericalObstacle, Values, assets, stage_of, stated_ending
+from symdp.numeric.bellman.stages import (
+    Ending,
+    NumericalObstacle,
+    Values,
+    assets,
+    charge_for_leftovers,
+    stage_of,
+    stated_ending,
+)
 from symdp.numeric.bellman.trees import Economy
 from symdp.numeric.quadrature import Array
 
@@ -125,13 +135,15 @@ def ponzi_stocks(economy: Economy, stocks: Array, seen: Array) -> list[sp.Symbol
 def _endless(economy: Economy, stocks: Array, dates: int, date: Any) -> Estimate:
     seen = np.empty((len(stocks), 0))
     repaid = ponzi_stocks(economy, stocks, seen)
-    try:
-        return _limit(economy, Ending(economy.stage, sp.S.Zero, zero=repaid), stocks, dates, date)
-    except NumericalObstacle:
-        if not repaid or economy.stage.hard.all():
-            raise
+    endings = [(sp.S.Zero, repaid)]
     # The stated bounds on the controls may leave no way to bring the stock to 0, and then it is not a debt.
-    return _limit(economy, Ending(economy.stage, sp.S.Zero), stocks, dates, date)
+    endings += [(sp.S.Zero, [])] if repaid and not economy.stage.hard.all() else []
+    endings += [(charge_for_leftovers(economy.stage), repaid)] if economy.discount < 1 else []
+    for value, zero in endings[:-1]:
+        with suppress(NumericalObstacle):
+            return _limit(economy, Ending(economy.stage, value, zero=zero), stocks, dates, date)
+    value, zero = endings[-1]
+    return _limit(economy, Ending(economy.stage, value, zero=zero), stocks, dates, date)
 
 
 def _limit(economy: Economy, ending: Ending, stocks: Array, dates: int, date: Any) -> Estimate:

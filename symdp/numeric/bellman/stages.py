@@ -143,6 +143,14 @@ def stated_ending(stage: Stage, values: Values, periods: int, closed: bool) -> E
     return Ending(stage, model.sense * model.terminal, nonnegative, zero, closed=closed)
 
 
+def charge_for_leftovers(stage: Stage) -> sp.Expr:
+    """A terminal value for a problem whose last choice would have no limit, as emissions have none if harm comes late.
+
+    It grows only linearly, so that discounting removes it as the horizon recedes.
+    """
+    return -sp.Add(*(sp.sqrt(1 + x**2) for x, known in zip(stage.stocks, stage.uncontrolled, strict=True) if not known))
+
+
 def assets(stage: Stage, points: Array, data: Sequence[Any]) -> list[sp.Symbol]:
     """The stocks that the ban on Ponzi schemes applies to, judged at some admissible points.
 
