@@ -179,5 +179,4 @@ def _miss(best: Fit, targets: Sequence[Target], task: Task, labels: Labels) -> W
     _, target = max(zip(best.errors, targets, strict=True), key=lambda pair: abs(pair[0]))
     nearest = evaluate(target.formula, {**target.point, **best.constants})
     shown = tuple((x, target.point[x]) for x in by_name(target.point) if x == t or x in task.model.parameters)
-    sides = map(as_float, (target.value, nearest, target.value - nearest))
-    return Witness(shown, *sides, labels)
+    return Witness(shown, as_float(target.value), as_float(nearest), as_float(target.value - nearest), labels)

@@ -59,9 +59,9 @@ class _Trial:
         integers: frozenset[sp.Symbol],
     ) -> None:
         self._left, self._right, self._meaning, self._integers = left, right, meaning, integers
-        self._bases = [base for base in bases if self._sides(base)]
+        real = [(base, sides) for base in bases if (sides := self._sides(base))]
+        self._bases, self.values = [base for base, _ in real], [sides for _, sides in real]
         self._points = [self._completed(base) for base in self._bases]
-        self.values = [sides for base in self._bases if (sides := self._sides(base))]
         names = by_name(self._points[0]) if self._points else ()
         self._moving = [x for x in names if x.is_Symbol and (x == t or split_date(x)[0] in moving or x in moving)]
         self._parameters = [x for x in names if x.is_Symbol and x not in self._moving and x not in meaning]
@@ -110,8 +110,8 @@ class _Trial:
     def _special_values(self) -> Iterator[Sentence]:
         for name in self._parameters:
             for value in (1, 0):
-                found = [self._sides({**base, name: value}) for base in self._bases]
-                if len(found) > 1 and all(sides and sides[1] and _close(*sides) for sides in found):
+                found = (self._sides({**base, name: value}) for base in self._bases)
+                if len(self._bases) > 1 and all(sides and sides[1] and _close(*sides) for sides in found):
                     words = "It is right only when {}." if value else "It is right when {}, but not in general."
                     yield say(words, equal(name, value))
 

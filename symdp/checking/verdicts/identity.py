@@ -82,14 +82,14 @@ def difference(left: sp.Expr, right: sp.Expr, region: Region, labels: Labels = S
 
 
 def differs_at(left: sp.Expr, right: sp.Expr, witness: Witness, region: Region) -> bool:
-    """Whether the two sides differ, or the left one is not real, at the point of another counterexample."""
+    """Whether the two sides fail to agree at the point of another counterexample."""
     point = {name: value for name, value in witness.point if value.is_Rational} | {
         t: dict(witness.point).get(t, sp.S.Zero)
     }
     for case in region.cases(left, right):
         if set(case.chosen) <= set(witness.point):
             search = _Search(case, SIDES, False)
-            return bool(search.refuted([point]) or search.not_real)
+            return bool(search.refuted([point])) or not search.held
     return False
 
 
