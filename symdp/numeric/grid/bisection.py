@@ -20,7 +20,7 @@ TIE = 8 * EPSILON
 BLOCK = 2**14  # pairs at a time: the temporaries stay in the processor's cache
 
 _LANDMARKS_APART = 16
-_DOUBT = 10  # cells by which a guess may be wrong
+_DOUBT = 12  # cells by which a guess may be wrong
 _NARROW = 24  # cells in a range
 
 

@@ -17,9 +17,10 @@ from symdp.numeric.grid.bounds import Bounds, anchor, is_settled, unrest
 from symdp.numeric.grid.policies import PolicyChain
 from symdp.numeric.grid.problem import EPSILON, RUIN, RUINED, Array, GridProblem, Indices
 from symdp.numeric.grid.search import DeadEndError, Progress, Stage
-from symdp.numeric.grid.starts import first_guess, polished
+from symdp.numeric.grid.starts import first_guess, from_core, polished
 from symdp.numeric.grid.tables import on_states
 
+_SPREADINGS = 2
 _MOST_UNDISCOUNTED_STEPS = 20_000
 
 
@@ -119,7 +120,9 @@ def _accelerated_steps(stage: Stage, values: Array, tol: float | None) -> Steps:
         best, policy = stage.best(values)
         earlier, now, estimate = now, unrest(values, best, anchor(values)), bounds.estimate(values, best)
         yield best, Outcome(estimate.values, [policy], step, estimate.error, is_settled(now, earlier))
-        values = polished(stage, policy, best, now, goal=0 if tol is None else now * tol / estimate.error / 2)
+        goal = 0 if tol is None else now * tol / estimate.error / 2
+        closer = from_core(stage, best) if step <= _SPREADINGS else None
+        values = polished(stage, policy, best, now, goal) if closer is None else closer - closer[:, [anchor(closer)]]
 
 
 def _undiscounted_steps(stage: Stage, values: Array, endless: bool) -> Steps:

@@ -15,7 +15,7 @@ from symdp.numeric.grid.bisection import BLOCK
 from symdp.numeric.grid.problem import Array, Indices
 from symdp.numeric.grid.search import Stage
 
-_MARGIN = 12  # points by which the guess may be wrong
+_MARGIN = 16  # points by which the guess may be wrong
 _THINNEST_RING = 24
 _REACH = 4
 _LONGEST_CLIMB = 6

@@ -13,21 +13,22 @@ from symdp.numeric.grid.motion import locate
 from symdp.numeric.grid.policies import PolicyChain
 from symdp.numeric.grid.problem import EPSILON, Array, Grid, GridProblem, Indices
 from symdp.numeric.grid.rings import nested_intervals, spread
-from symdp.numeric.grid.search import DeadEndError, Neighbourhood, Stage
+from symdp.numeric.grid.search import DeadEndError, Neighbourhood, Stage, typical
 from symdp.numeric.grid.tables import on_states
 
-_THINNING = 8
+_THINNING = 10
 _FEWEST_POINTS = 12
 _WORTH_THINNING = 1000  # states, or thousands of pairs for a full search
 _EVALUATION_GAIN = 0.2
 _MOST_SETBACKS = 3
 _NEAR = 100
+_ROUGHNESS = 10
 
 
 def first_guess(stage: Stage, start: sp.Expr, exact: bool) -> Array:
     """Values to begin with. If they are to be `exact` in the end, it pays to come close before the first search."""
     values = _from_coarser_grid(stage, start)
-    closer = _from_core(stage, values, 0) if exact else None
+    closer = from_core(stage, values) if exact else None
     return values if closer is None else closer
 
 
@@ -57,11 +58,11 @@ def _from_coarser_grid(stage: Stage, start: sp.Expr) -> Array:
         return on_states(problem, start)
     rough = Stage(coarse, progress=stage.progress)
     # A grid's own error is of the order of its squared step.
-    goal = max(1 / max(coarse.states.shape) ** 2, 1e-12)
+    roughness = _ROUGHNESS / max(coarse.states.shape) ** 2
     try:
         values = _from_coarser_grid(rough, start)
-        closer = _from_core(rough, values, goal)
-        values = _solved(rough, values, goal)[1] if closer is None else closer
+        closer = from_core(rough, values, roughness)
+        values = _solved(rough, values, roughness)[1] if closer is None else closer
     except DeadEndError:
         return on_states(problem, start)
     if problem.monotone and rough.guess is not None:
@@ -83,10 +84,10 @@ def _interpolated(values: Array, coarse: GridProblem, fine: GridProblem) -> Arra
     return values.reshape(fine.shape)
 
 
-def _from_core(stage: Stage, values: Array, goal: float) -> Array | None:
+def from_core(stage: Stage, values: Array, roughness: float = 0) -> Array | None:
     """Solve the states that are never left and spread outwards, if they are the smaller part of the grid."""
     problem = stage.problem
-    if stage.guess is None or not problem.chooses_next_state:
+    if stage.guess is None or not (problem.monotone and problem.chooses_next_state):
         return None
     nodes, points = problem.shape
     guess = stage.guess.reshape(nodes, points) - np.arange(nodes)[:, None] * points
@@ -98,7 +99,7 @@ def _from_core(stage: Stage, values: Array, goal: float) -> Array | None:
     inner = Stage(replace(problem, states=states, choices=choices), progress=stage.progress)
     inner.guess = (guess[:, core] - core.start + np.arange(nodes)[:, None] * width).ravel()
     try:
-        values, best, policy = _solved(inner, values[:, core], goal)
+        values, best, policy = _solved(inner, values[:, core], roughness)
     except DeadEndError:
         return None
     guess[:, core] = policy.reshape(nodes, width) % width + core.start
@@ -108,12 +109,13 @@ def _from_core(stage: Stage, values: Array, goal: float) -> Array | None:
     return values
 
 
-def _solved(stage: Stage, values: Array, goal: float) -> tuple[Array, Array, Indices]:
-    """Values that a search changes by an unrest of `goal` or of rounding, and what that search finds."""
+def _solved(stage: Stage, values: Array, roughness: float) -> tuple[Array, Array, Indices]:
+    """Values that a search changes only by rounding, or by `roughness` times their spread; and what it finds."""
     now, is_warm = np.inf, stage.guess is not None
     while True:
         best, policy = stage.best(values)
         earlier, now = now, unrest(values, best, anchor(values))
+        goal = roughness * min(1, typical(best - best[:, [anchor(best)]]) / (typical(best) or 1))
         if now <= goal or is_settled(now, earlier):
             return values, best, policy
         if is_warm or now <= _NEAR * goal:

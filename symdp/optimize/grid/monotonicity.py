@@ -67,7 +67,7 @@ def _opposes_on_grids(gap: sp.Expr, x: sp.Symbol, y: sp.Symbol, problem: GridPro
     if not all(np.isfinite(table).all() for table in tables):
         return False
     along_x, along_y = map(np.diff, tables)
-    return any((s * along_x >= 0).all() and (s * along_y <= 0).all() for s in (1, -1))
+    return any((a >= 0).all() and (b <= 0).all() for a, b in ((along_x, along_y), (along_y, along_x)))
 
 
 def _is_proved(problem: GridProblem, x: sp.Symbol, y: sp.Symbol) -> bool:
