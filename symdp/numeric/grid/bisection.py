@@ -22,6 +22,7 @@ BLOCK = 2**14  # pairs at a time: the temporaries stay in the processor's cache
 _LANDMARKS_APART = 16
 _DOUBT = 12  # cells by which a guess may be wrong
 _NARROW = 24  # cells in a range
+_MANY_RANGES = 1500
 
 
 class Bisection:
@@ -80,15 +81,24 @@ class Bisection:
         """The best of the cells from `low` to `high` at each state."""
         best, chosen = np.empty(states.size), np.empty(states.size, np.intp)
         shape, states, low, high = states.shape, states.ravel(), low.ravel(), high.ravel()
-        counts = high - low + 1
-        for part, pairs in _parts(counts):
-            widest = int(counts[part].max())
-            # Padding short ranges costs less than keeping them apart, unless each pair takes a search of its own.
-            if widest <= _NARROW and widest * len(low[part]) <= 2 * pairs and not self._problem.static:
-                best[part], chosen[part] = self._side_by_side(states[part], low[part], high[part], widest)
-            else:
-                best[part], chosen[part] = self._end_to_end(states[part], low[part], counts[part])
+        counts, left = high - low + 1, np.arange(len(states))
+        if width := self._usual_width(counts):
+            for first in range(0, len(states), rows := BLOCK // width + 1):
+                part = slice(first, first + rows)
+                best[part], chosen[part] = self._side_by_side(states[part], low[part], high[part], width)
+            (left,) = (counts > width).nonzero()
+        for part in _parts(counts[left]):
+            some = left[part]
+            best[some], chosen[some] = self._end_to_end(states[some], low[some], counts[some])
         return best.reshape(shape), chosen.reshape(shape)
+
+    def _usual_width(self, counts: Indices) -> int:
+        """A width to pad the ranges to, which few exceed; or 0 if padding would cost more than it saves."""
+        if len(counts) < _MANY_RANGES or self._problem.static:
+            return 0
+        sample = np.sort(counts[:: 1 + len(counts) // 101])
+        width = int(sample[int(0.9 * len(sample))])
+        return width if width <= _NARROW else 0
 
     def _side_by_side(self, states: Indices, low: Indices, high: Indices, width: int) -> tuple[Array, Indices]:
         cells = low + np.arange(width)[:, None]
@@ -122,10 +132,9 @@ def _interleaved(even: Indices, odd: Indices) -> Indices:
     return both
 
 
-def _parts(counts: Indices) -> Iterator[tuple[slice, int]]:
-    """Runs of ranges that hold about a block of pairs each, and how many they hold."""
-    if (pairs := int(counts.sum())) <= 2 * BLOCK:
-        yield slice(None), pairs
-        return
-    cuts = [0, *counts.cumsum().searchsorted(np.arange(BLOCK, pairs, BLOCK)), len(counts)]
-    yield from ((slice(first, last), int(counts[first:last].sum())) for first, last in pairwise(cuts) if first < last)
+def _parts(counts: Indices) -> Iterator[slice]:
+    """Runs of ranges that hold about a block of pairs each."""
+    cuts = [0, len(counts)]
+    if (pairs := counts.sum()) > 2 * BLOCK:
+        cuts[1:1] = counts.cumsum().searchsorted(np.arange(BLOCK, pairs, BLOCK))
+    yield from (slice(first, last) for first, last in pairwise(cuts) if first < last)

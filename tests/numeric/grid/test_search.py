@@ -50,6 +50,7 @@ def test_bisection_and_the_full_search_give_the_same_policy(utility, limit, disc
 def test_they_agree_when_the_work_is_split_into_small_blocks(monkeypatch):
     monkeypatch.setattr(search, "BLOCK", 16)
     monkeypatch.setattr(bisection, "BLOCK", 16)
+    monkeypatch.setattr(bisection, "_MANY_RANGES", 4)
     monkeypatch.setattr(search, "_REMEMBERED", 500)
     points = np.linspace(0.2, 2, 41)
     _, expected = solve_with_chain(lambda k, z, y: np.log(z * k**0.4 + 0.5 * k - y), points, 0.9)
