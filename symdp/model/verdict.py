@@ -43,9 +43,6 @@ class Judgement:
     def if_incorrect(self, reason: Sentence, hint: Sentence | None = None) -> "Judgement":
         return replace(self, reason=reason, hint=hint) if self.is_incorrect else self
 
-    def if_correct(self, reason: Sentence) -> "Judgement":
-        return replace(self, reason=reason) if self.is_correct else self
-
     def resting_on(self, is_proved: bool) -> "Judgement":
         """The same, but proved only if a premise of it is."""
         return replace(self, proved=self.proved and is_proved)

@@ -1,13 +1,14 @@
 """An interval that certainly holds the value of an expression at a point.
 
 Two formulas differ if their intervals are disjoint, however small the difference, and rounding error can only widen
-the intervals. So a counterexample is a proof, even at the far ends of a domain where most digits cancel.
+the intervals. So a counterexample is a proof, even at the far ends of a domain where most digits cancel. Only
+integrals, endless series and special functions have a generous estimate of their error in place of a bound.
 """
 
 import math
 import operator
 from collections.abc import Callable, Mapping
-from functools import lru_cache, partial, reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import mpmath
@@ -16,15 +17,13 @@ from mpmath.ctx_iv import MPIntervalContext
 from sympy.core.relational import Relational
 
 from symdp.model.evaluation import evaluate, mp
-from symdp.timing import attempt
 
 Enclosure = Any  # an interval of mpmath's, whose ends are `a` and `b`
 Point = Mapping[sp.Basic, sp.Expr]
 
 _LARGEST_ARGUMENT = 10**15
 _FAR_OUT = 1e8
-_SECONDS_FOR_A_SERIES = 0.2
-_LONGEST_SUM = 200
+_LONGEST_SUM, _TAIL = 200, 20
 _SHOWN_DIGITS = 30
 _TRUSTED_DIGITS = 25  # of a function that has no interval form
 _SIDES = {"<": (-1,), "<=": (-1, 0), "==": (0,), "!=": (-1, 1), ">=": (0, 1), ">": (1,)}
@@ -113,7 +112,7 @@ class _Encloser:
             raise NotRealError
         if isinstance(node, sp.Piecewise):
             return self.value(next((formula for formula, region in node.args if self._truth(region)), sp.nan))
-        if isinstance(node, sp.Sum | sp.Product) and not node.limits[-1].has(sp.oo):
+        if isinstance(node, sp.Sum | sp.Product):
             return self._accumulated(node)
         if isinstance(node, _IN_EXPONENTIALS):
             return self.value(node.rewrite(sp.exp, deep=False))
@@ -125,8 +124,7 @@ class _Encloser:
             return function(*map(self.value, node.args))
         if isinstance(node, sp.Integral):
             return self._integral(node)
-        by_sympy = partial(evaluate, node, self._point)
-        value = attempt(_SECONDS_FOR_A_SERIES, by_sympy) if isinstance(node, sp.Sum | sp.Product) else by_sympy()
+        value = evaluate(node, self._point)
         if value is None:
             raise UnresolvedError
         return widened(value, context.dps)
@@ -157,13 +155,20 @@ class _Encloser:
         return self._context.exp(self._moderate(high * self._context.ln(self._positive(low))))
 
     def _accumulated(self, total: sp.Sum | sp.Product) -> Enclosure:
-        index, *ends = total.limits[-1]
-        first, last = map(self._whole, ends)
+        """An endless series is cut off, with a wide allowance for its tail, once its terms have died away."""
+        index, low, high = total.limits[-1]
+        is_endless = high is sp.oo and isinstance(total, sp.Sum)
+        first, last = self._whole(low), self._whole(low + _LONGEST_SUM if is_endless else high)
         if first is None or last is None or not -1 <= last - first <= _LONGEST_SUM:
             raise UnresolvedError
         body = total.function if len(total.limits) == 1 else total.func(total.function, *total.limits[:-1])
         points = ({**self._point, index: sp.Integer(n)} for n in range(first, last + 1))
-        terms = (_Encloser(point, self._context).value(body) for point in points)
+        terms = [_Encloser(point, self._context).value(body) for point in points]
+        if is_endless:
+            tail = sum(map(abs, terms[-_TAIL:]))
+            if not tail.b < (sum(map(abs, terms)) / 10**12).a:
+                raise UnresolvedError
+            terms.append(tail * self._context.mpf([-100, 100]))
         return self._context.mpf(sum(terms) if isinstance(total, sp.Sum) else math.prod(terms))
 
     def _integral(self, total: sp.Integral) -> Enclosure:

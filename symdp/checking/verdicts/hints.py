@@ -16,6 +16,7 @@ from symdp.model.evaluation import Point, Real, evaluate
 
 Repair = Mapping[sp.Basic, sp.Expr]
 
+_FACTOR = "The form is right, but a constant factor is missing or wrong."
 _POINTS = 4
 _MOST_REPAIRS = 40
 _NOISE = 1e-30
@@ -79,7 +80,7 @@ class _Trial:
         if all(abs(left - right) < _ROUNDING * abs(right) for left, right in self.values):
             yield say("It is close but not exact. If the numbers are rounded, write ~= for =.")
         special, constant = next(self._special_values(), None), next(self._constant_errors(), None)
-        if special and constant:
+        if special and constant and constant.words == _FACTOR:
             yield say(f"{constant.words} {special.words}", *special.math)
         yield from filter(None, (special, constant))
 
@@ -108,8 +109,8 @@ class _Trial:
         )
 
     def _special_values(self) -> Iterator[Sentence]:
-        for name in self._parameters:
-            for value in (1, 0):
+        for value in (1, 0):
+            for name in self._parameters:
                 found = (self._sides({**base, name: value}) for base in self._bases)
                 if len(self._bases) > 1 and all(sides and sides[1] and _close(*sides) for sides in found):
                     words = "It is right only when {}." if value else "It is right when {}, but not in general."
@@ -126,7 +127,7 @@ class _Trial:
         if all(_close(a - b, left - right) for a, b in others):
             yield say("The slope is right, but the constant term is missing or wrong.")
         if all(_close(a * right, b * left) for a, b in others):
-            yield say("The form is right, but a constant factor is missing or wrong.")
+            yield say(_FACTOR)
 
     def _completed(self, base: Point) -> Point:
         values = {name: evaluate(formula, base) for name, formula in self._meaning.items()}

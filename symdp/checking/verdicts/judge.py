@@ -17,6 +17,7 @@ from symdp.errors import InputError
 from symdp.model.problems import BellmanModel, Model, OptimizationModel, StoppingModel, SystemModel
 from symdp.model.solution import Solution
 from symdp.model.verdict import Judgement
+from symdp.notation.answers import read_formulas
 from symdp.notation.statements import show
 from symdp.optimize import euler
 from symdp.optimize.control import euler as control
@@ -60,13 +61,14 @@ def as_claim(task: Task, source: object) -> Solution:
             raise InputError(f"verify() tests equations, and {show(unequal[0])} is not one. Use check().")
         return _euler_claim(task.system, equations)
     answer = solved(task, read_statements(task, source))
-    for statement in answer.statements:
-        wanted = set(filter(task.is_unknown, statement.free_symbols))
-        if not isinstance(statement, sp.Eq) or not wanted or not wanted <= set(answer.formulas):
-            raise InputError(
-                f"{show(statement)} cannot be solved for one name. Write the name, then =, then its formula; "
-                "or use check()."
-            )
-    if len(answer.statements) > len(answer.formulas):
-        raise InputError("the answer has more equations than it has unknowns. Give each name one formula.")
-    return as_solution(task, answer)
+    is_solved = len(answer.formulas) == len(answer.statements) and not answer.is_rounded
+    if not is_solved and isinstance(task.model, SystemModel):
+        # The checks of equations also take formulas that hold other variables, or initial values.
+        stated = read_formulas(task.model, source, extra_names=(*task.keys, *task.constants))
+        return as_solution(task, {sp.Symbol(name): formula for name, formula in stated.items()})
+    if not is_solved:
+        raise InputError(
+            "verify() needs exact statements that can each be solved for one name. Write the name, then =, then its "
+            "formula; or use check()."
+        )
+    return as_solution(task, answer.formulas)

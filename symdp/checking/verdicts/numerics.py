@@ -3,7 +3,7 @@
 import sympy as sp
 
 from symdp.checking.verdicts.policies import is_flat
-from symdp.checking.verdicts.reading import Answer
+from symdp.checking.verdicts.reading import Answer, Formulas
 from symdp.checking.verdicts.task import Task
 from symdp.checking.verification import verify
 from symdp.model.derivation import say
@@ -18,14 +18,14 @@ _SECONDS = 6.0
 _MARGIN = 10  # An error this many tolerances wide is no accident of the method.
 
 
-def as_solution(task: Task, answer: Answer) -> Solution:
-    """The answer's formulas as a claim. The library's own solution supplies only the region in which to test it."""
+def as_solution(task: Task, formulas: Formulas) -> Solution:
+    """An answer's formulas as a claim. The library's own solution supplies only the region in which to test it."""
     own = task.solutions[0] if len(task.solutions) == 1 else None
     options = dict(own.options) if own else {}
     return Solution(
         model=task.model,
         verb=task.verb,
-        formulas={key.name: formula for key, formula in answer.formulas.items()},
+        formulas={key.name: formula for key, formula in formulas.items()},
         options=options | ({"states": task.states} if task.verb == "rule" else {}),
         conditions=own.conditions if own else (),
     )
@@ -44,7 +44,7 @@ def _may_tie(task: Task) -> bool:
 def by_numbers(task: Task, answer: Answer) -> Judgement:
     """Incorrect if the numerical solution is far from the formulas, and otherwise undecided."""
     opening = "The library has no closed form to compare with, and the defining properties do not settle the matter."
-    evidence = attempt(_SECONDS, lambda: verify(as_solution(task, answer), {})) if answer.formulas else None
+    evidence = attempt(_SECONDS, lambda: verify(as_solution(task, answer.formulas), {})) if answer.formulas else None
     for found in evidence.comparisons if evidence else ():
         if found.error > _MARGIN * found.tolerance and (found.quantity == VALUE.name or not _may_tie(task)):
             point = tuple((sp.Symbol(str(name)), sp.Float(value)) for name, value in found.draw.items())

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 
+import numpy as np
 import sympy as sp
 
 from symdp.algebra.expectation import in_state
@@ -16,12 +17,13 @@ from symdp.algebra.solving import solve_system
 from symdp.checking.verdicts.identity import at_least, difference, differs_at, equal_on
 from symdp.checking.verdicts.reading import Answer, Formulas
 from symdp.checking.verdicts.reference import formulas_of, informative, true_of
-from symdp.checking.verdicts.region import Region
+from symdp.checking.verdicts.region import Case, Region, concrete_cases, seeded
 from symdp.checking.verdicts.task import Task
 from symdp.errors import IllPosedError, NoClosedFormError
 from symdp.model.dates import Time, t
 from symdp.model.derivation import say
 from symdp.model.domain import Domain
+from symdp.model.evaluation import evaluate
 from symdp.model.functions import Expectation, differentiate
 from symdp.model.problems import BellmanModel
 from symdp.model.reduced import ReducedProblem
@@ -34,6 +36,7 @@ from symdp.optimize.finite.horizon import solve_finite
 from symdp.optimize.stage import stages
 from symdp.optimize.transversality import vanishes_if
 
+_POINTS = 4
 WORTH = ("the choice is worth", "the value is")
 _MAY_TIE = "The policy differs from the library's, but the two may tie. Give every control."
 
@@ -145,9 +148,16 @@ def _worth(task: Task, problem: ReducedProblem, solution: Solution) -> sp.Expr |
 def is_flat(worth: sp.Expr, problem: ReducedProblem) -> bool:
     """Whether some joint change of the controls leaves no curvature, so that one control may make up for another."""
     slopes = [differentiate(worth, x) for x in problem.controls]
-    curvature = sp.Matrix([[differentiate(slope, x) for x in problem.controls] for slope in slopes])
+    curvature = tuple(differentiate(slope, x) for slope in slopes for x in problem.controls)
     inside = problem.domain.with_(*(constraint.relation for constraint in problem.constraints))
-    return not difference(curvature.det(method="berkowitz"), sp.S.Zero, Region(inside))
+    for case in concrete_cases(Case(curvature, inside))[:1]:
+        for point in seeded(case, _POINTS):
+            values = [evaluate(entry, point) for entry in case.expressions]
+            if None not in values and np.linalg.matrix_rank(np.array(values, float).reshape(len(slopes), -1)) == len(
+                slopes
+            ):
+                return False
+    return True
 
 
 def _ends_well(task: Task, problem: ReducedProblem, policy: Formulas, value: sp.Expr, region: Region) -> Judgement:

@@ -27,6 +27,7 @@ from symdp.systems.working import at_date
 
 VALUES = ("the answer gives", "the true value is")
 _AMBIGUOUS = "The solution satisfies the answer, but other values may do so too. Solve for one unknown."
+_ACROSS_DATES = "This is true of the solution, but it only relates different dates. Solve for one unknown."
 _SIDES = ("the right side is", "the left side is")
 
 
@@ -109,15 +110,25 @@ def informative(task: Task, answer: Answer, solution: Solution) -> Judgement:
     if answer.branches:
         key = by_name(answer.branches)[0]
         return undecided(say("The solution satisfies the answer, but so does another value of {}. Solve for it.", key))
-    region, free = task.region(solution), _choices(task)
+    region, free, doubts = task.region(solution), _choices(task), []
     for statement in answer.equations:
-        wanted = [x for x in statement.free_symbols if task.is_unknown(x)]
-        if wanted and set(wanted) <= set(task.keys) and not isinstance(statement.lhs, At):
-            gap = (statement.lhs - statement.rhs).xreplace(free)
-            if any(_depends(gap, key, region) for key in task.keys if gap.has(key)) and not _restates(task, statement):
-                is_solved = not isinstance(statement, sp.Eq) or set(wanted) <= set(answer.formulas)
-                return PROVED if is_solved or _has_one_root(task, gap, region) else undecided(_AMBIGUOUS)
-    return next(_other_values(task, solution, free))
+        wanted = set(filter(task.is_unknown, statement.free_symbols))
+        gap = (statement.lhs - statement.rhs).xreplace(free)
+        unknowns = filter(task.is_unknown, by_name(gap.free_symbols))
+        if (
+            isinstance(statement.lhs, At)
+            or _restates(task, statement)
+            or not any(_depends(gap, x, region) for x in unknowns)
+        ):
+            continue
+        is_explicit = statement.lhs in wanted and not statement.rhs.has(statement.lhs)
+        if not wanted <= set(task.keys):
+            doubts.append(_ACROSS_DATES)
+        elif is_explicit or wanted <= set(answer.formulas) or _has_one_root(task, gap, region):
+            return PROVED
+        else:
+            doubts.append(_AMBIGUOUS)
+    return undecided(doubts[0]) if doubts else next(_other_values(task, solution, free))
 
 
 def _has_one_root(task: Task, gap: sp.Expr, region: Region) -> bool:

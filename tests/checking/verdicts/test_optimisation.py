@@ -87,6 +87,10 @@ def test_a_statement_with_a_second_root_is_not_an_answer():
     assert growth.check(f"(c - {RIGHT})(k' - A k^alpha/2) = 0").status == "undecided"
 
 
+def test_an_euler_equation_is_true_but_is_not_the_policy():
+    assert growth.check("c'/c = alpha beta A k'^(alpha - 1)").status == "undecided"
+
+
 def test_a_counterexample_is_admissible_and_shows_both_values():
     found = growth.check("c = (1 - beta) A k^alpha").counterexample
     scale, alpha, beta, k = (float(found[name]) for name in ("A", "alpha", "beta", "k"))

@@ -54,6 +54,12 @@ def test_hints(problem, answer, words):
     assert words in problem.check(answer, time_limit=None).hint
 
 
+def test_a_present_value_of_any_dividend_is_not_the_dividend():
+    forward = sd.DifferenceEquation("p' + q(t) = 2 p", "no bubble", functions="q")
+    assert forward.check(forward.solve(), time_limit=None)
+    assert forward.check("p = q(t)", time_limit=None).status == "incorrect"
+
+
 def test_a_new_name_is_a_constant_only_in_a_general_solution():
     with pytest.raises(sd.InputError, match="unknown name"):
         price.check("p = d/rr + q")
