@@ -16,6 +16,7 @@ import sympy as sp
 from sympy.polys.rings import PolyElement, PolyRing
 
 from symdp.algebra.fractions import Fraction, coefficients_in
+from symdp.model.functions import Expectation
 
 Powers = dict[sp.Expr, sp.Expr]
 
@@ -313,6 +314,12 @@ def _as_waves(node: sp.Expr) -> sp.Expr:
     if isinstance(node, sp.cos | sp.sin):
         return cosine if isinstance(node, sp.cos) else sine
     return sine / cosine if isinstance(node, sp.tan) else cosine / sine
+
+
+def free_atoms(expression: sp.Basic, *kinds: type) -> list[sp.Expr]:
+    """The subexpressions of these kinds, less any that a sum, an integral or an expectation ranges over."""
+    ranges = expression.atoms(sp.Sum, sp.Product, sp.Integral, Expectation)
+    return list(sp.ordered(expression.atoms(*kinds).difference(*(inner.atoms(*kinds) for inner in ranges))))
 
 
 @lru_cache(maxsize=20_000)

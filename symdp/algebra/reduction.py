@@ -142,7 +142,8 @@ def _constraints(
     domain = model.domain.without(moving).with_(*on_state)
     unique: dict[tuple[sp.Expr, bool], Constraint] = {}
     for constraint in found:
-        if constraint.slack.has(*controls) or not decide(constraint.relation, domain) or model.time is Time.CONTINUOUS:
+        open_ended = constraint.slack.has(*controls, *(dated(shock.symbol, 1) for shock in model.shocks))
+        if open_ended or model.time is Time.CONTINUOUS or not decide(constraint.relation, domain):
             unique.setdefault((constraint.slack, constraint.strict), constraint)
     return tuple(unique.values()), domain
 

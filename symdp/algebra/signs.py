@@ -15,7 +15,7 @@ from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
 from symdp.algebra.fractions import Fraction
-from symdp.algebra.normal_form import NormalForm, Splitter, depth
+from symdp.algebra.normal_form import NormalForm, Splitter, depth, free_atoms
 from symdp.algebra.positivity import Box, Fact, Sign, polynomial_sign
 from symdp.model.domain import Domain, Interval, is_inequality, is_strict, slack
 from symdp.model.evaluation import Point, evaluate
@@ -248,7 +248,7 @@ def _as_fact(fraction: Fraction, strict: bool, box: Box) -> list[Fact]:
 
 def _by_comparison(expression: sp.Expr, domain: Domain) -> Sign:
     """Compare the squares of a + b sqrt(d), or the logarithms of two powers."""
-    roots = [power for power in expression.atoms(sp.Pow) if power.exp is sp.S.Half]
+    roots = [power for power in free_atoms(expression, sp.Pow) if power.exp is sp.S.Half]
     if roots:
         root, mark = max(roots, key=lambda x: (depth(x), sp.default_sort_key(x))), sp.Dummy()
         line = expression.xreplace({root: mark})

@@ -12,7 +12,7 @@ from itertools import combinations
 import sympy as sp
 
 from symdp.algebra.fractions import Fraction, coefficients_in
-from symdp.algebra.normal_form import NormalForm, depth
+from symdp.algebra.normal_form import NormalForm, depth, free_atoms
 from symdp.algebra.signs import decide, is_nonzero, sign, splitter
 from symdp.algebra.terms import factored, match_coefficients, rationalized
 from symdp.model.domain import Domain
@@ -249,12 +249,12 @@ def _grouped(form: NormalForm, polynomial: sp.polys.rings.PolyElement, domain: D
 
 def _by_logarithms(expression: sp.Expr, domain: Domain) -> list[sp.Expr]:
     """The expression collected by its logarithms, as they stand and split, with equal coefficients joined again."""
-    logs = list(sp.ordered(expression.atoms(sp.log)))
+    logs = free_atoms(expression, sp.log)
     if not logs or isinstance(expression, sp.log):
         return []
     results = [] if (single := _one_logarithm(expression, logs)) is None else [single]
     for version in dict.fromkeys((expression, expression.xreplace({x: splitter(domain).log(x.args[0]) for x in logs}))):
-        marks = {x: sp.Dummy() for x in sp.ordered(version.atoms(sp.log))}
+        marks = {x: sp.Dummy() for x in free_atoms(version, sp.log)}
         marked = version.xreplace(marks)
         slopes = {x: factored(marked.diff(mark)) for x, mark in marks.items()}
         if not marks or any(slope.has(*marks.values()) for slope in slopes.values()):

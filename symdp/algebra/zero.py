@@ -7,7 +7,7 @@ from typing import Literal
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symdp.algebra.normal_form import NormalForm, depth
+from symdp.algebra.normal_form import NormalForm, depth, free_atoms
 from symdp.algebra.signs import Sign, decide, probes, sign, splitter
 from symdp.model.domain import Domain, implied_bounds, is_inequality
 from symdp.model.evaluation import Point, evaluate_complex, holds
@@ -64,8 +64,8 @@ def witness(expression: sp.Expr, domain: Domain) -> Point | None:
 
 
 def _vanishes(expression: sp.Expr, domain: Domain) -> bool:
-    if kinks := expression.atoms(sp.Max, sp.Min, sp.Piecewise):
-        return _vanishes_by_cases(expression, next(sp.ordered(kinks)), domain)
+    if kinks := free_atoms(expression, sp.Max, sp.Min, sp.Piecewise):
+        return _vanishes_by_cases(expression, kinks[0], domain)
     try:
         form = NormalForm([expression], splitter(domain), waves=True)
         return not form.fraction(expression).numerator or (

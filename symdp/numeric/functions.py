@@ -84,6 +84,8 @@ def _instruction(node: sp.Basic) -> tuple[Function, Sequence[sp.Basic]]:
         return lambda: constant, ()
     if node.func in _UNARY:
         return _UNARY[node.func], node.args
+    if node.is_Pow and node.exp.is_Integer and -4 <= node.exp < 0:  # Several times quicker than the general power.
+        return lambda *copies: 1 / reduce(operator.mul, copies), [node.base] * -int(node.exp)
     if node.func in _FOLDED:
         fold = _FOLDED[node.func]
         return (fold if len(node.args) == 2 else lambda *parts: reduce(fold, parts)), node.args

@@ -29,6 +29,13 @@ def test_textbook_forms(raw, textbook):
     assert tidy(raw, USUAL, [k]) == textbook
 
 
+def test_a_logarithm_stays_inside_its_sum():
+    i = sp.Symbol("i")
+    total = sp.Sum(alpha**i * sp.log(1 + beta**i), (i, 0, 3)) + alpha * sp.log(k) + sp.log(R) + sp.log(beta)
+    point = {alpha: 0.3, beta: 0.9, k: 2, R: 3}
+    assert float(tidy(total, USUAL).subs(point).doit()) == pytest.approx(float(total.subs(point).doit()))
+
+
 def test_conditions_are_those_a_textbook_lists():
     value = (1 - (beta * R ** (1 - sigma)) ** (1 / sigma)) ** -sigma / (1 - sigma)
     assert needs([value], USUAL) == [beta * R ** (1 - sigma) < 1, sp.Ne(sigma, 1)]
