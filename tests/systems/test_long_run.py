@@ -132,7 +132,7 @@ def test_an_error_of_one_percent_is_refuted(name, verb, argument):
     [
         ("income", "long_run", "c", sd.IllPosedError, "root 1"),
         ("chain", "long_run", "k", sd.NoClosedFormError, "logarithm"),
-        ("chain", "impulse_response", "z", sd.NoClosedFormError, "linearize"),
+        ("chain", "impulse_response", "z", sd.NoClosedFormError, "Markov chain"),
         ("iid", "long_run", "q", sd.InputError, "unknown name"),
         ("iid", "impulse_response", "c", sd.InputError, "a shock or a state"),
         ("iid", "transition", "z'", sd.InputError, "not known today"),
@@ -180,8 +180,3 @@ def test_the_regimes_of_a_transition_function_are_bounds_on_tomorrows_value():
     )
     x, later = sp.symbols("x x'")
     assert {where for _, where in cdf.args} == {x >= later, later >= 2 * x, sp.true}
-
-
-def test_a_chain_has_no_single_impulse_response():
-    with pytest.raises(sd.NoClosedFormError, match="Markov chain"):
-        solved("chain").impulse_response("z")

@@ -8,7 +8,6 @@ changing, and the last change is the measured error.
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -133,21 +132,26 @@ def ponzi_stocks(economy: Economy, stocks: Array, seen: Array) -> list[sp.Symbol
 
 
 def _endless(economy: Economy, stocks: Array, dates: int, date: Any) -> Estimate:
-    seen = np.empty((len(stocks), 0))
+    for ending in _endings(economy, stocks, date):
+        if (found := _limit(economy, ending, stocks, dates, date)) is not None:
+            return found
+    raise NumericalObstacle("the optimum does not settle as the horizon grows, so there may be none")
+
+
+def _endings(economy: Economy, stocks: Array, date: Any) -> Iterator[Ending]:
+    """Ways to cut the horizon short, each for when the one before it gives no limit."""
+    stage, seen = economy.stage, np.empty((len(stocks), 0))
     repaid = ponzi_stocks(economy, stocks, seen)
-    endings = [(sp.S.Zero, repaid)]
-    # The stated bounds on the controls may leave no way to bring the stock to 0, and then it is not a debt.
-    endings += [(sp.S.Zero, [])] if repaid and not economy.stage.hard.all() else []
-    endings += [(charge_for_leftovers(economy.stage), repaid)] if economy.discount < 1 else []
-    for value, zero in endings[:-1]:
-        with suppress(NumericalObstacle):
-            return _limit(economy, Ending(economy.stage, value, zero=zero), stocks, dates, date)
-    value, zero = endings[-1]
-    return _limit(economy, Ending(economy.stage, value, zero=zero), stocks, dates, date)
+    yield (plain := Ending(stage, sp.S.Zero, zero=repaid))
+    if repaid and not stage.hard.all():  # The stated bounds may leave no way to bring the stock to 0: it is no debt.
+        yield Ending(stage, sp.S.Zero)
+    _, shortest = next(_lengthening(economy, plain, stocks, seen, date, _FIRST_HORIZON))
+    if economy.discount < 1 and not shortest.solved.all():
+        yield Ending(stage, charge_for_leftovers(stage), zero=repaid)
 
 
-def _limit(economy: Economy, ending: Ending, stocks: Array, dates: int, date: Any) -> Estimate:
-    """Compare exact optima over successive horizons, for as long as that makes the error fall."""
+def _limit(economy: Economy, ending: Ending, stocks: Array, dates: int, date: Any) -> Estimate | None:
+    """Compare exact optima over successive horizons, for as long as the error falls. None if they do not settle."""
     method = "the sequence problem solved from a grid of states, over ever longer horizons"
     seen, best = np.empty((len(stocks), 0)), None
     runs = _lengthening(economy, ending, stocks, seen, date, _LONGEST_HORIZON, dates)
@@ -161,9 +165,7 @@ def _limit(economy: Economy, ending: Ending, stocks: Array, dates: int, date: An
         best = found
         if _change(best) < 3 * _SETTLED:
             break
-    if best is None or np.isnan(best.values["V"]).all():
-        raise NumericalObstacle("the optimum does not settle as the horizon grows, so there may be none")
-    return best
+    return None if best is None or np.isnan(best.values["V"]).all() else best
 
 
 def _settling(economy: Economy, runs: Iterator[Run], dates: int) -> Iterator[tuple[Run, Run]]:
