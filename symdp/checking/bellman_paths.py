@@ -8,6 +8,7 @@ import numpy as np
 import sympy as sp
 
 from symdp.algebra.reduction import reduce_problem
+from symdp.checking.doubt import CLEARLY, weighed
 from symdp.checking.draws import Draw
 from symdp.errors import NoClosedFormError
 from symdp.model.comparison import Comparison, Evidence
@@ -16,6 +17,7 @@ from symdp.model.evaluation import evaluate, holds
 from symdp.model.problems import BellmanModel
 from symdp.model.reduced import ReducedProblem
 from symdp.model.solution import Solution
+from symdp.numeric.bellman.effort import Effort
 from symdp.numeric.bellman.paths import optimal_paths
 from symdp.numeric.bellman.stages import NumericalObstacle, number
 
@@ -23,6 +25,8 @@ _METHOD = "the whole sequence of choices optimised numerically from the initial 
 _DRAWS = 3
 _TRIES = 12
 _ENDLESS_DATES = 8
+_WORK_FOR_A_DRAW = 2500
+_WORK_IN_ALL = 5000
 _ERRORS_ALLOWED = 5
 _ROUNDING = 1e-6
 _USABLE = 2e-3  # a tolerance looser than this, relative to the path, could hide a mistake
@@ -32,24 +36,25 @@ def compare(solution: Solution, draws: Iterator[Draw]) -> Evidence:
     """The evidence for the result of path(), or for some of its formulas, from several of the `draws`."""
     comparisons: list[Comparison] = []
     obstacle, used = "no values of the parameters were found that meet the assumptions and conditions", 0
+    whole = Effort(_WORK_IN_ALL)
     for draw in islice(draws, _TRIES):
         try:
-            comparisons += _at(solution, draw)
+            comparisons += _at(solution, draw, Effort(_WORK_FOR_A_DRAW, whole))
         except (NumericalObstacle, NoClosedFormError) as error:
             obstacle = str(error)
             continue
         used += 1
-        if used == _DRAWS or not all(comparison.agrees for comparison in comparisons):
+        if used == _DRAWS or any(c.error > CLEARLY * c.tolerance for c in comparisons):
             break
-    return Evidence(_METHOD, tuple(comparisons), "" if comparisons else obstacle)
+    return weighed(_METHOD, comparisons, obstacle)
 
 
-def _at(solution: Solution, draw: Draw) -> list[Comparison]:
+def _at(solution: Solution, draw: Draw, effort: Effort) -> list[Comparison]:
     model = solution.model
     assert isinstance(model, BellmanModel)
     if model.shocks:
         raise NumericalObstacle("with shocks the path is random")
-    numbers, errors = _optimum(reduce_problem(model), model, draw)
+    numbers, errors = _optimum(reduce_problem(model), model, draw, effort)
     formulas = _in_time(solution)
     shown, comparisons, vague = {name.name: float(value) for name, value in draw.items()}, [], []
     for name, formula in formulas.items():
@@ -87,7 +92,7 @@ def _in_time(solution: Solution) -> dict[str, sp.Expr]:
 
 
 def _optimum(
-    problem: ReducedProblem, model: BellmanModel, draw: Draw
+    problem: ReducedProblem, model: BellmanModel, draw: Draw, effort: Effort
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """Each variable by date, and how far from it the truth may lie. A state goes on to the end of a finite horizon."""
     given = {relation.lhs: relation.rhs for relation in model.given if isinstance(relation, sp.Eq)}
@@ -98,7 +103,12 @@ def _optimum(
     start = np.array([[number(given[place], draw) for place in places]])
     ends = tuple(relation for relation in model.given if relation.lhs not in places)
     estimate = optimal_paths(
-        replace(problem, model=replace(model, given=ends)), draw, start, periods, periods or _ENDLESS_DATES
+        replace(problem, model=replace(model, given=ends)),
+        draw,
+        start,
+        periods,
+        periods or _ENDLESS_DATES,
+        effort=effort,
     )
     numbers = {name: values[..., 0].reshape(-1) for name, values in estimate.values.items()}
     errors = {name: values[..., 0].reshape(-1) for name, values in estimate.errors.items()}

@@ -15,9 +15,9 @@ from sympy.core.function import AppliedUndef
 
 from symdp.algebra.conditions import tidy_condition
 from symdp.algebra.expectation import support
+from symdp.algebra.isolation import isolate
 from symdp.algebra.reduction import reduce_problem
 from symdp.algebra.signs import decide, is_negative, is_nonnegative, is_positive, sign
-from symdp.algebra.solving import isolate
 from symdp.algebra.tidy import tidy
 from symdp.model.contraction import UNKNOWN, Blackwell, Ceiling, End, RewardRange
 from symdp.model.dates import dated, split_date, t

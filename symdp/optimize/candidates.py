@@ -12,10 +12,8 @@ import sympy as sp
 from symdp.algebra.conditions import needs, real_if, tidy_condition
 from symdp.algebra.signs import decide, probes, sign
 from symdp.algebra.solving import Assignment
-from symdp.algebra.terms import factored, match_coefficients
 from symdp.algebra.tidy import tidy
 from symdp.algebra.zero import is_zero, witness
-from symdp.model.dates import Time
 from symdp.model.derivation import Sentence, say
 from symdp.model.domain import Domain, implied_bounds, is_inequality, is_strict, slack
 from symdp.model.evaluation import evaluate, mp
@@ -23,9 +21,10 @@ from symdp.model.functions import Expectation
 from symdp.model.reduced import ReducedProblem
 from symdp.model.sampling import sample
 from symdp.model.traversal import map_expressions
-from symdp.optimize.concavity import concave_if, degree, hessian_conditions, is_affine
+from symdp.optimize.concavity import Conditions, concave_if, degree, hessian_conditions, is_affine
 from symdp.optimize.detectability import hidden_motion
 from symdp.optimize.fixed_points import Match
+from symdp.optimize.invariance import stays_if
 from symdp.optimize.maximization import Optimum, second_order, where_defined
 from symdp.optimize.stage import Stage, continuous_states, endogenous_states, next_shocks, stages, with_shocks
 from symdp.optimize.transversality import vanishes_if
@@ -275,37 +274,22 @@ def _confine(candidate: Candidate, relation: sp.Basic, source: sp.Basic) -> None
     unsigned = [sp.Ge(x, 0) for x in states if not sign(x, candidate.domain).side]
     options = [unsigned] if unsigned and decide(relation, candidate.domain.with_(*unsigned)) else []
     if is_inequality(relation) and not relation.has(*next_shocks(candidate.problem)):
-        options.append([relation])
+        # The bound itself marks out the larger region, so it comes first unless it asks more of the parameters.
+        own = _persistence(candidate, [relation]) if options else None
+        is_free = own is not None and all(decide(condition, candidate.domain) for condition in own)
+        options.insert(0 if is_free else len(options), [relation])
     for bounds in options:
-        inside = candidate.domain.with_(*bounds)
-        found = [
-            _stays_if(bound, stage, optimum.policy, inside) for bound in bounds for stage, optimum in candidate.stages
-        ]
-        if None not in found and probes(bounds, inside):
+        inside, found = candidate.domain.with_(*bounds), _persistence(candidate, bounds)
+        if found is not None and probes(bounds, inside):
             candidate.domain = inside
             candidate.region |= dict.fromkeys(bounds, "feasibility")
-            if not candidate.require("feasibility", [c for part in found if part for c in part], failure):
+            if not candidate.require("feasibility", found, failure):
                 return
     raise Rejected("feasibility", failure, certain=False)
 
 
-def _stays_if(bound: sp.Basic, stage: Stage, policy: Assignment, domain: Domain) -> list[sp.Basic] | None:
-    """Conditions for `g(x) >= 0` to persist: g(x') = a g(x) + b with a, b >= 0, or a drift a g(x) + b with b >= 0."""
-    problem, gap = stage.problem, slack(bound)
-    motion = {state: law.xreplace(policy).xreplace(stage.today) for state, law in problem.motion.items()}
-    discrete = problem.model.time is Time.DISCRETE
-    later = gap.xreplace(motion) if discrete else stage.advance([gap], domain, policy)
-    if discrete and decide(
-        bound.func(*map_expressions(bound.args, lambda e: e.xreplace(motion)), evaluate=False), domain
-    ):
-        return []
-    states = continuous_states(problem)
-    now, then = match_coefficients(gap, states, domain), match_coefficients(later, states, domain)
-    lead = next((function for function in now if function != 1), None)
-    if lead is None:
-        return None
-    ratio = factored(then.get(lead, 0) / now[lead])
-    rest = match_coefficients(later - ratio * gap, states, domain)
-    if any(function != 1 and sign(function, domain).side <= 0 for function in rest):
-        return None
-    return [sp.Ge(x, 0, evaluate=False) for x in (*rest.values(), *[ratio] * discrete)]
+def _persistence(candidate: Candidate, bounds: list[sp.Basic]) -> Conditions:
+    """Conditions for the policy to keep the state within the bounds."""
+    inside = candidate.domain.with_(*bounds)
+    found = [stays_if(bound, stage, optimum.policy, inside) for bound in bounds for stage, optimum in candidate.stages]
+    return None if None in found else [condition for part in found if part for condition in part]

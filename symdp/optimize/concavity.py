@@ -40,6 +40,11 @@ def concave_if(expression: sp.Expr, variables: Sequence[sp.Symbol], domain: Doma
     return fallback
 
 
+def is_plainly_concave(expression: sp.Expr, variables: Sequence[sp.Symbol], domain: Domain) -> bool:
+    """Whether the rules of composition alone show it, which is quick."""
+    return _open(_by_rules(expression, variables, domain), variables, domain) == []
+
+
 def _settled(method: Callable[[], Conditions], variables: Sequence[sp.Symbol], domain: Domain) -> Conditions:
     return _open(method(), variables, domain)
 

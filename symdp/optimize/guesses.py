@@ -11,8 +11,8 @@ from itertools import combinations_with_replacement
 
 import sympy as sp
 
+from symdp.algebra.isolation import isolate
 from symdp.algebra.signs import decide, sign
-from symdp.algebra.solving import isolate
 from symdp.algebra.terms import factored, match_coefficients
 from symdp.algebra.tidy import tidy
 from symdp.model.dates import Time
@@ -194,6 +194,9 @@ def _all_guesses(problem: ReducedProblem) -> Iterator[Guess]:
         yield from_functions(problem, functions, say("The reward is logarithmic, so try the same form for the value."))
     if last := _last_period(problem):
         yield from_functions(problem, last, say("Try the form that the value has when only one period is left."))
+    if own := [f for f in parts if f.has(*stocks) and not f.has(*problem.controls) and degree(f, stocks) > 2]:
+        reason = say("Try the functions of the state that the reward has.")
+        yield from_functions(problem, [*constant, *own], reason)
     for power in dict.fromkeys(total_degree(shape, problem.controls) for shape in shapes):
         if power is not None and stocks:
             functions = [sp.S.One, *(x**power for x in stocks)]

@@ -8,10 +8,11 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import sympy as sp
 
-from symdp.algebra.signs import is_nonzero, is_positive
+from symdp.algebra.signs import is_nonnegative, is_nonzero, is_positive, sign
 from symdp.algebra.tidy import size
 from symdp.model.dates import At, dated, split_date, t
 from symdp.model.domain import Domain, implied_bounds, is_inequality, slack
+from symdp.model.functions import differentiate
 from symdp.optimize.balance import Condition, as_equation, cancelled
 from symdp.optimize.envelope import Margins
 from symdp.optimize.margins import Form, eliminate, neat, product, slope, solved_for, total
@@ -62,7 +63,7 @@ def transversality(margins: Margins, forms: Sequence[Form], values: Mapping[sp.S
 
 
 def end_limits(period: Period) -> list[sp.Basic]:
-    """What `given` says of the last state, as relations on the last period's variables."""
+    """What limits the last state besides the constraints, as relations on the last period's variables."""
     model = period.model
     limits = []
     for relation in model.given:
@@ -70,6 +71,25 @@ def end_limits(period: Period) -> list[sp.Basic]:
         if all(at.args[1] == model.periods and at.args[0] in period.stocks for at in dates):
             sides = (side.xreplace({at: dated(at.args[0], 1) for at in dates}) for side in relation.args)
             limits.append(relation.func(*sides, evaluate=False))
+    return limits + _unstated_limits(period, limits)
+
+
+def _unstated_limits(period: Period, given: Sequence[sp.Basic]) -> list[sp.Basic]:
+    """A floor under each stock that the last decision would otherwise run down without end."""
+    problem, limits = period.reduced, []
+    domain = problem.domain.with_(*(c.relation for c in problem.constraints if not c.inherited))
+    for stock, law in problem.motion.items():
+        left = dated(stock, 1)
+        if period.model.terminal.has(stock) or any(limit.has(left) for limit in given) or left in period.random:
+            continue
+        for control in (u for u in problem.controls if law.has(u)):
+            way = -sign(differentiate(law, control), domain).side
+            pays = is_positive(way * differentiate(problem.reward, control), domain)
+            walls = (c.slack for c in problem.constraints if not c.inherited or c.stated)
+            if pays and all(is_nonnegative(way * differentiate(wall, control), domain) for wall in walls):
+                floors = (c.source for c in problem.constraints if c.inherited and slack(c.source).diff(left) == 1)
+                limits.append(sp.Ge(slack(next(floors, left > 0)), 0, evaluate=False))
+                break
     return limits
 
 

@@ -8,9 +8,9 @@ import sympy as sp
 
 from symdp.algebra.conditions import essential, needs
 from symdp.algebra.expectation import expectation, moment_conditions, support
+from symdp.algebra.isolation import isolate
 from symdp.algebra.moments import KINKS
 from symdp.algebra.signs import decide, is_nonnegative, is_positive, sign
-from symdp.algebra.solving import isolate
 from symdp.algebra.stopping_form import StoppingForm
 from symdp.algebra.tidy import tidy
 from symdp.errors import NoClosedFormError

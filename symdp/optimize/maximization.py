@@ -11,13 +11,15 @@ from itertools import combinations
 
 import sympy as sp
 
-from symdp.algebra.signs import decide, is_nonnegative
+from symdp.algebra.isolation import isolate
+from symdp.algebra.signs import decide, is_nonnegative, is_positive
 from symdp.algebra.solving import Assignment, solve_system
+from symdp.algebra.terms import match_coefficients
 from symdp.algebra.zero import is_zero
 from symdp.model.domain import Domain, implied_bounds
 from symdp.model.functions import differentiate
 from symdp.model.reduced import Constraint
-from symdp.optimize.concavity import Conditions, concave_if
+from symdp.optimize.concavity import Conditions, concave_if, is_plainly_concave
 
 _MOST_ACTIVE_SETS = 40
 
@@ -103,7 +105,9 @@ def second_order(optimum: Optimum, domain: Domain) -> Conditions:
     if None in walls:
         return None
     objective = optimum.sense * optimum.objective
-    found = concave_if(objective, controls, domain)
+    found: Conditions = [] if not optimum.active and _is_concave_in_profile(objective, controls, domain) else None
+    if found is None:
+        found = concave_if(objective, controls, domain)
     if found is None and not optimum.active:
         found = _one_at_a_time(objective, optimum.policy, domain)
     return None if found is None else [*found, *(condition for wall in walls if wall for condition in wall)]
@@ -125,12 +129,39 @@ def _one_at_a_time(objective: sp.Expr, policy: Assignment, domain: Domain) -> Co
     return None
 
 
+def _is_concave_in_profile(objective: sp.Expr, controls: Sequence[sp.Symbol], domain: Domain) -> bool:
+    """Whether the objective is concave once one control is at its best, as with consumption at its share of output."""
+    if len(controls) < 2 or not objective.has(sp.log):
+        return False
+    if is_plainly_concave(objective, controls, domain):
+        return True
+    for control in (u for u in controls if is_plainly_concave(objective, [u], domain)):
+        if (best := _best_given_the_rest(objective, control, domain)) is not None:
+            others, outside = [u for u in controls if u != control], domain.without([control])
+            parts = match_coefficients(objective.xreplace({control: best}), others, outside)
+            if is_plainly_concave(sp.Add(*(c * f for f, c in parts.items())), others, outside):
+                return True
+    return False
+
+
+def _best_given_the_rest(objective: sp.Expr, control: sp.Symbol, domain: Domain) -> sp.Expr | None:
+    """The stationary point of an objective that is concave in one control, if it has one whatever the others are."""
+    for root in isolate(differentiate(objective, control), control, domain) or ():
+        outside, bounds = domain.without([control]), implied_bounds(objective, domain.integers)
+        if all(is_positive(bound.lhs.xreplace({control: root}), outside) for bound in bounds) and is_zero(
+            differentiate(objective, control).xreplace({control: root}), outside
+        ):
+            return root
+    return None
+
+
 def is_global_optimum(optimum: Optimum, domain: Domain) -> bool:
     """Whether, on the whole domain, the point is proved optimal in the problem less its slack constraints."""
     outside = domain.without(optimum.policy)
     bounds = implied_bounds(optimum.objective, domain.integers)
+    levels = (bound.lhs.xreplace(optimum.policy) for bound in bounds)
     return (
-        all(decide(sp.Gt(bound.lhs.xreplace(optimum.policy), 0, evaluate=False), outside) for bound in bounds)
+        all(is_positive(level, outside) for level in levels)
         and all(is_nonnegative(multiplier, outside) for multiplier in optimum.multipliers)
         and second_order(optimum, domain.with_(*bounds)) == []
     )

@@ -10,16 +10,15 @@ the discounted value stays negative: they might collect more. Any one of three a
 
 import sympy as sp
 
-from symdp.algebra.signs import decide, is_nonnegative, is_positive, sign, splitter
+from symdp.algebra.signs import decide, is_nonnegative, sign
 from symdp.algebra.terms import factored, match_coefficients
 from symdp.model.derivation import Sentence, say
 from symdp.model.domain import Domain
 from symdp.model.reduced import ReducedProblem
 from symdp.optimize.candidates import Candidate, ponzi_wealth
 from symdp.optimize.concavity import Conditions, concave_if, degree, is_affine
+from symdp.optimize.convergence import iteration_converges
 from symdp.optimize.detectability import hidden_motion
-from symdp.optimize.fixed_points import Match
-from symdp.optimize.maximization import is_global_optimum, where_defined
 from symdp.optimize.stage import continuous_states, endogenous_states, stages, with_shocks
 from symdp.optimize.transversality import decays_if, vanishes_if
 from symdp.optimize.wealth import find_wealth, is_solvent, is_unbounded
@@ -36,7 +35,7 @@ def why_optimal(candidate: Candidate, original: ReducedProblem) -> Sentence | No
             return say(
                 f"The value is bounded {side}, so no feasible plan does better than the Bellman equation allows."
             )
-        if stages(original)[0].is_discrete and _iteration_converges(candidate, everywhere):
+        if stages(original)[0].is_discrete and iteration_converges(candidate, everywhere):
             return say(
                 "The values of ever longer finite horizons have the guessed form and converge to this one, "
                 "so no feasible plan does better."
@@ -93,79 +92,6 @@ def _is_bounded(candidate: Candidate, domain: Domain) -> bool:
     return True
 
 
-def operator_is_known(match: Match, domain: Domain) -> Domain | None:
-    """The domain of positive coefficients, if the match gives the Bellman operator on all of it."""
-    problem = match.guess.problem
-    slopes = [
-        c for term in match.guess.terms if term.function.has(*endogenous_states(problem)) for c in term.coefficients
-    ]
-    if not slopes or not all(slope in match.guess.unknowns for slope in slopes):
-        return None
-    family = domain.with_(
-        *(problem.model.sense * slope > 0 if not match.guess.signs else slope > 0 for slope in slopes)
-    )
-    for stage, optimum in zip(stages(problem), match.optima, strict=True):
-        today = stage.specialised(optimum)
-        if not is_global_optimum(
-            today, where_defined(today.objective, stage.specialised(match.guess.constraints), family)
-        ):
-            return None
-    return family
-
-
-def _iteration_converges(candidate: Candidate, domain: Domain) -> bool:
-    """For logarithms the coefficients follow a stable positive linear map; for one power, a concave increasing one."""
-    match, problem = candidate.match, candidate.problem
-    stocks, sense = endogenous_states(problem), problem.model.sense
-    moving = [term for term in match.guess.terms if term.function.has(*stocks)]
-    slopes = list(dict.fromkeys(c for term in moving for c in term.coefficients))
-    logarithmic = all(isinstance(term.function, sp.log) for term in moving)
-    if not (logarithmic or (len(moving) == 1 and moving[0].positive and not moving[0].function.has(sp.exp))):
-        return False
-    family = operator_is_known(match, domain)
-    if family is None:
-        return False
-    for image in match.images:
-        if not logarithmic:
-            scale, function = moving[0].function.as_independent(*problem.states, as_Add=False)
-            start = _at_zero(factored(image.get(function, sp.S.Zero) / scale, family), slopes, family)
-            if start is None or not is_positive(start, domain):
-                return False
-        for function, coefficient in image.items() if logarithmic else ():
-            if function.has(*stocks) and not (
-                is_affine(factored(coefficient), slopes) and is_nonnegative(sense * coefficient, family)
-            ):
-                return False
-            if function == 1 and not _is_bounded_near_zero(sense * coefficient, slopes, family):
-                return False
-    return True
-
-
-def _at_zero(expression: sp.Expr, slopes: list[sp.Symbol], domain: Domain) -> sp.Expr | None:
-    """The limit as the coefficients fall to zero, where putting in zero gives it."""
-    vanishing = {p: sp.S.Zero for p in expression.atoms(sp.Pow) if p.base in slopes and is_positive(p.exp, domain)}
-    rest = expression.xreplace(vanishing)
-    if any(power.base in slopes for power in rest.atoms(sp.Pow)):
-        return None
-    limit = rest.xreplace(dict.fromkeys(slopes, sp.S.Zero))
-    return None if limit.has(sp.nan, sp.zoo) else limit
-
-
-def _is_bounded_near_zero(constant: sp.Expr, slopes: list[sp.Symbol], domain: Domain) -> bool:
-    """Whether the constant term stays bounded above as coefficients vanish, as `b ln b` does."""
-    split = constant.xreplace({x: splitter(domain).log(x.args[0]) for x in constant.atoms(sp.log)})
-    origin = dict.fromkeys(slopes, sp.S.Zero)
-    logs = {x: sp.Dummy() for x in split.atoms(sp.log) if x.args[0].xreplace(origin) == 0}
-    marked = split.xreplace(logs)
-    for log, mark in logs.items():
-        weight = factored(marked.diff(mark))
-        if not (
-            is_nonnegative(weight, domain) or not factored(weight / log.args[0]).xreplace(origin).has(sp.nan, sp.zoo)
-        ):
-            return False
-    return _at_zero(marked.xreplace(dict.fromkeys(logs.values(), sp.S.Zero)), slopes, domain) is not None
-
-
 def _is_concave(candidate: Candidate, domain: Domain) -> bool:
     """Whether the Hamiltonian is concave in states and controls together."""
     problem, stocks = candidate.problem, endogenous_states(candidate.problem)
@@ -174,15 +100,28 @@ def _is_concave(candidate: Candidate, domain: Domain) -> bool:
     parts = [problem.reward, *(c.slack for optimum in candidate.optima for c in optimum.active)]
     for stock in stocks:
         if not is_affine(problem.motion[stock], variables):
-            sides = {sign(problem.model.sense * value.diff(stock), candidate.domain).side for value in candidate.values}
-            if sides not in ({1}, {-1}):
+            if not (side := _side_of_price(candidate, stock)):
                 return False
-            parts.append(sides.pop() * problem.motion[stock])
+            parts.append(side * problem.motion[stock])
     return all(
         concave_if(stage.specialised(x), variables, stage.specialised(inside)) == []
         for stage in stages(problem)
         for x in parts
     )
+
+
+def _side_of_price(candidate: Candidate, stock: sp.Symbol) -> int:
+    """The sign of a stock's shadow price along the policy, from the second date on; 0 if it has none."""
+    problem = candidate.problem
+    prices = [problem.model.sense * value.diff(stock) for value in candidate.values]
+    sides = {sign(price, candidate.domain).side for price in prices}
+    if sides not in ({1}, {-1}) and stages(problem)[0].is_discrete:
+        sides = {
+            sign(stage.specialised(price.xreplace(problem.motion).xreplace(optimum.policy)), candidate.domain).side
+            for stage, optimum in candidate.stages
+            for price in prices
+        }
+    return sides.pop() if len(sides) == 1 else 0
 
 
 def _ends_well(candidate: Candidate, original: ReducedProblem, domain: Domain) -> bool:
@@ -202,7 +141,7 @@ def _is_bounded_stock(candidate: Candidate, stock: sp.Symbol, domain: Domain) ->
     problem, ends = candidate.problem, domain.interval(stock)
     for (stage, optimum), value in zip(candidate.stages, candidate.values, strict=True):
         price = problem.model.sense * value.diff(stock)
-        side = sign(price, candidate.domain).side
+        side = sign(price, candidate.domain).side or _side_of_price(candidate, stock)
         for edge in (end for end, other in ((ends.low, -1), (ends.high, 1)) if side != other and price != 0):
             worth = price * (stock - edge)
             if edge.is_infinite or not _holds(

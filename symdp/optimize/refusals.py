@@ -14,9 +14,10 @@ from symdp.model.derivation import Math, equal
 from symdp.model.domain import slack
 from symdp.model.reduced import ReducedProblem
 from symdp.notation.writer import write
+from symdp.optimize.concavity import degree
+from symdp.optimize.convergence import operator_is_known
 from symdp.optimize.fixed_points import Match
 from symdp.optimize.guesses import Guess
-from symdp.optimize.optimality import operator_is_known
 from symdp.optimize.search import Search
 from symdp.optimize.stage import endogenous_states, with_shocks
 
@@ -60,6 +61,12 @@ def refuse(search: Search, guessed: bool) -> SymdpError:
         return IllPosedError(
             "the value is unbounded: the reward is linear, and the stock can grow faster than it is discounted, so "
             "waiting longer always pays more. Discount the future more, lower the return, or set a finite horizon."
+        )
+    if (control := _rewards_excess(problem)) is not None:
+        asked, other = ("maximize", "minimize")[:: problem.model.sense]
+        return IllPosedError(
+            f"the value is unbounded: nothing limits {write(control)}, and a larger one always does better in the end. "
+            f"Bound it in subject_to, check the signs, or write {other}= in place of {asked}=."
         )
     reasons = [(f.guess, f.words, tuple(tidy(x, problem.domain) for x in f.math)) for f in search.failures]
     reasons += [(m.guess, "no coefficients satisfy the Bellman equation", ()) for m in search.matches if not m.roots]
@@ -126,6 +133,15 @@ def _pays_to_wait(search: Search) -> bool:
             grows |= is_nonnegative(reward, problem.domain) and is_positive(problem.discount * law - 1, problem.domain)
             earns |= is_positive(reward, problem.domain)
     return grows and earns
+
+
+def _rewards_excess(problem: ReducedProblem) -> sp.Symbol | None:
+    """A free control in which the reward is a strictly convex quadratic, where no later reward can be negative."""
+    reward, domain = problem.reward, problem.domain
+    if problem.constraints or degree(reward, (*problem.states, *problem.controls)) != 2:
+        return None
+    convex = (u for u in problem.controls if is_positive(reward.diff(u, 2), domain))
+    return next(convex, None) if is_nonnegative(reward, domain) else None
 
 
 def _divergence(match: Match, problem: ReducedProblem) -> str:

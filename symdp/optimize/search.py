@@ -19,6 +19,7 @@ from symdp.model.traversal import map_expressions
 from symdp.optimize.candidates import Candidate, Rejected, examine
 from symdp.optimize.fixed_points import Failure, Match, match_guess
 from symdp.optimize.guesses import Guess
+from symdp.optimize.invariance import as_threshold
 from symdp.optimize.maximization import active_sets
 from symdp.optimize.optimality import why_optimal
 from symdp.timing import attempt
@@ -143,7 +144,8 @@ def in_own_states(bound: sp.Basic, candidate: Candidate) -> sp.Basic:
     model = candidate.problem.model
     moved = map_expressions(bound, lambda e: e.xreplace(candidate.match.guess.index))
     domain = model.domain.without(model.variables).with_(*candidate.conditions)
-    return bound_on([x for x in model.states if x not in candidate.problem.states] + list(model.states), moved, domain)
+    states = [x for x in model.states if x not in candidate.problem.states] + list(model.states)
+    return bound_on(states, as_threshold(moved, model.states, domain), domain)
 
 
 def positive_parameters(problem: ReducedProblem) -> Sequence[sp.Basic]:

@@ -7,6 +7,7 @@ from symdp.problems.contraction import Contraction, contraction_report
 from symdp.problems.equations import DifferenceEquation
 from symdp.problems.grid import OnGrid
 from symdp.problems.horizon import HorizonResult
+from symdp.problems.kuhn_tucker import KuhnTucker
 from symdp.problems.problem import Formula, Formulas, Problem, Statements
 from symdp.problems.result import Result
 from symdp.timing import DEFAULT_TIME_LIMIT, within
@@ -143,7 +144,7 @@ class Bellman(Problem["BellmanModel"], OnGrid):
 
         return DifferenceEquation._of(within(time_limit, lambda: euler_system(self._model)))
 
-    def lagrangian(self, *, time_limit: float | None = DEFAULT_TIME_LIMIT) -> Result:
+    def lagrangian(self, *, time_limit: float | None = DEFAULT_TIME_LIMIT) -> KuhnTucker:
         """The Kuhn-Tucker conditions of the sequence problem, as expressions that vanish at an optimum.
 
         >>> cake = Bellman(maximize="ln(c)", choose="c", subject_to="k' = k - c", discount="beta")
@@ -152,7 +153,7 @@ class Bellman(Problem["BellmanModel"], OnGrid):
         """
         from symdp.optimize.lagrangian import kuhn_tucker
 
-        return self._solved(lambda: kuhn_tucker(self._model), time_limit)
+        return KuhnTucker(within(time_limit, lambda: kuhn_tucker(self._model)))
 
     def contraction(self, tolerance: float = 1e-6, *, time_limit: float | None = DEFAULT_TIME_LIMIT) -> Contraction:
         """Blackwell's conditions, the modulus, whether the reward is bounded, and the iterations `tolerance` needs.

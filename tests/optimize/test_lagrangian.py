@@ -61,3 +61,15 @@ def test_values_go_into_the_conditions_as_shown():
 def test_conditions_typeset(tmp_path):
     pages = (conditions("irreversible investment"), conditions("risky saving"), conditions("cake", periods="T"))
     typeset(article("\n\n".join(page.latex(steps=True) for page in pages)), tmp_path)
+
+
+@pytest.mark.parametrize("law", ["c + k' = sqrt(k)", "k' = k - c"])
+def test_a_stock_with_no_stated_floor_is_used_up(law):
+    saver = sd.Bellman(maximize="ln(c)", choose="c", subject_to=law, discount="beta", periods="T")
+    assert [write(condition) for condition in saver.euler().transversality] == ["k[T] = 0"]
+    assert "k[T]" in write(saver.lagrangian()["terminal condition 1"])
+
+
+def test_the_public_result_prints_equations():
+    cake = sd.Bellman(maximize="ln(c)", choose="c", subject_to="k' = k - c", discount="beta")
+    assert "1/c[t] = lambda[t]" in str(cake.lagrangian())

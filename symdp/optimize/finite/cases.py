@@ -11,9 +11,9 @@ from dataclasses import replace
 import sympy as sp
 
 from symdp.algebra.conditions import essential
+from symdp.algebra.isolation import isolate
 from symdp.algebra.reduction import reduce_problem
 from symdp.algebra.signs import decide
-from symdp.algebra.solving import isolate
 from symdp.algebra.substitution import substitute_model
 from symdp.errors import NoClosedFormError, SymdpError
 from symdp.model.dates import by_name

@@ -8,8 +8,8 @@ import sympy as sp
 
 from symdp.algebra.conditions import essential
 from symdp.algebra.expectation import in_state
+from symdp.algebra.isolation import isolate
 from symdp.algebra.signs import decide, is_nonnegative, is_positive, sign
-from symdp.algebra.solving import isolate
 from symdp.algebra.zero import is_zero
 from symdp.errors import IllPosedError, NoClosedFormError
 from symdp.model.dates import dated

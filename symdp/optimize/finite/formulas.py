@@ -15,7 +15,7 @@ from symdp.model.traversal import map_expressions
 from symdp.optimize.closed_forms import over_stages
 from symdp.optimize.finite.decision import Decision
 from symdp.optimize.finite.feasibility import Value
-from symdp.optimize.finite.forms import neat, piecewise, written_out
+from symdp.optimize.finite.forms import in_gross_rates, neat, piecewise, written_out
 from symdp.optimize.finite.induction import WORKED_IN_FULL, Induction, Period
 from symdp.optimize.finite.regions import Region, at_least_zero, simplified
 from symdp.optimize.stage import continuous_states, stages
@@ -25,8 +25,8 @@ Formulas = dict[str, sp.Expr]
 
 def formulas_with(induction: Induction, left: sp.Expr, with_value: bool = True) -> Formulas:
     """V and every output with `left` decisions to go, which is a number or an expression in the horizon and t."""
-    if left.is_Integer and left <= len(induction.periods):
-        return of_period(induction, induction.periods[int(left) - 1], with_value)
+    if period := induction.period(left):
+        return of_period(induction, period, with_value)
     domain = induction.domain.with_(*induction.conditions, left >= 1)
     general = _in_closed_form(induction, with_value) if induction.closed else None
     found = None if general is None else {n: _at(f, left, induction, domain) for n, f in general.items()}
@@ -49,8 +49,8 @@ def formulas_with(induction: Induction, left: sp.Expr, with_value: bool = True) 
 
 def region_with(induction: Induction, left: sp.Expr) -> tuple[Region, Region]:
     """The states from which a plan is feasible, and those among them where the formulas are known to hold."""
-    if induction.closed is None or (left.is_Integer and left <= len(induction.periods)):
-        periods = [induction.periods[int(left) - 1]] if left.is_Integer else induction.periods
+    if (own := induction.period(left)) or induction.closed is None:
+        periods = [own] if own else induction.periods
         values = [value for period in periods for value in values_of(period)]
     else:
         assert induction.family is not None
@@ -85,10 +85,10 @@ def of_period(induction: Induction, period: Period, with_value: bool = True) -> 
 
 def of_decision(decision: Decision, with_value: bool = True) -> Formulas:
     """The formulas of one decision, piecewise over its regimes."""
-    states, pieces = continuous_states(decision.stage.problem), []
+    problem, pieces = decision.stage.problem, []
     for number, regime in enumerate(decision.regimes):
         found = {"V": regime.value} | outputs(decision, number) if with_value else outputs(decision, number)
-        pieces.append({name: (neat(formula, regime.domain, states), regime.test) for name, formula in found.items()})
+        pieces.append({name: (in_gross_rates(f, regime.domain, problem), regime.test) for name, f in found.items()})
     return {name: piecewise([piece[name] for piece in pieces]) for name in pieces[0]}
 
 
@@ -135,6 +135,8 @@ def _at(formula: sp.Expr, left: sp.Expr, induction: Induction, domain: Domain) -
     short = left.is_Integer and left <= WORKED_IN_FULL
     if short or (formula.is_rational_function(t) and (not left.is_Symbol or formula.has(left))):
         here = neat(factored(here) if short and not here.has(sp.log, sp.exp) else here, domain, states)
+    elif here.has(sp.Sum):
+        here = sp.powsimp(here, deep=True, combine="exp")
     return induction.closed.revealed(here)
 
 

@@ -53,7 +53,8 @@ class Induction:
     """`periods[m - 1]` has m decisions left. For more than those, `family` applies, with coefficients from `closed`.
 
     The variable t of `closed` counts the decisions left. `reaches` is true if the last decision goes as far as a
-    bound that only a later period would need, and `rounded` if coefficients were rounded.
+    bound that only a later period would need, and `rounded` if coefficients were rounded. If the value `repeats`,
+    every earlier period is the same as the last of `periods`.
     """
 
     problem: ReducedProblem
@@ -65,9 +66,16 @@ class Induction:
     conditions: list[sp.Basic] = field(default_factory=list)
     reaches: bool = False
     rounded: bool = False
+    repeats: bool = False
 
     def date(self, left: sp.Expr | int) -> sp.Expr:
         return self.horizon - left
+
+    def period(self, left: sp.Expr) -> Period | None:
+        """The period with a number of decisions left, unless only the closed form describes it."""
+        if left.is_Integer and (self.repeats or left <= len(self.periods)):
+            return self.periods[min(int(left), len(self.periods)) - 1]
+        return None
 
     def run(self, terminal: sp.Expr, final: Region, for_every_date: bool = False) -> "Induction":
         """`final` holds the conditions on the state after the last decision."""
@@ -83,7 +91,10 @@ class Induction:
                 short |= misses > _MOST_STEPS_TO_A_FAMILY
                 if short and not self.horizon.is_Integer:
                     raise _for_a_number("the value takes a new form with each period that is added")
-                values = self._step(self.problem, values)
+                later, values = values, self._step(self.problem, values)
+                if values == later and not depends_on_date(self.problem):
+                    self.repeats = True
+                    break
             elif self._solves(family, for_every_date):
                 break
             else:

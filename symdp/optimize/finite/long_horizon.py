@@ -23,13 +23,15 @@ from symdp.model.solution import Solution
 from symdp.optimize.finite.cases import in_each_case
 from symdp.optimize.finite.forms import neat
 from symdp.optimize.finite.formulas import outputs, together
-from symdp.optimize.finite.horizon import beyond_domain, induct, is_proved
+from symdp.optimize.finite.horizon import beyond_domain, induct, is_proved, stage_solution
 from symdp.optimize.finite.induction import depends_on_date
 from symdp.optimize.finite.narration import narrate
 from symdp.optimize.finite.recurrences import Recurrence, is_mode
 from symdp.optimize.finite.regions import moved, settled, simplified
 from symdp.optimize.guesses import fresh_name
 from symdp.optimize.stage import continuous_states
+
+_NOTE = say("These are limits as the horizon grows.")
 
 
 class _Diverges(Exception):
@@ -49,6 +51,10 @@ def horizon_limit(model: BellmanModel) -> Solution:
 
 def _limit_solution(problem: ReducedProblem) -> Solution:
     induction, model, states = induct(problem), problem.model, continuous_states(problem)
+    if induction.repeats:
+        first = stage_solution(problem, induction.horizon - len(induction.periods))
+        conditions = tuple(c for c in first.conditions if not c.has(induction.horizon))
+        return replace(first, model=_endless(problem), verb="limit", options={}, conditions=conditions, notes=(_NOTE,))
     family, closed = induction.family, induction.closed
     assert family is not None and closed is not None and isinstance(model, BellmanModel)
     if depends_on_date(problem) or any(c.has(induction.horizon) for c in induction.conditions):
@@ -78,13 +84,13 @@ def _limit_solution(problem: ReducedProblem) -> Solution:
     log = Derivation(narrate(induction))
     lines = (equal(sp.Symbol(name), formula) for name, formula in formulas.items())
     log.add("Limit", say("Let {} grow without bound.", induction.horizon), *lines)
-    notes = [say("These are limits as the horizon grows.")]
+    notes = [_NOTE]
     notes += [say("{} has no finite limit.", sp.Symbol(name)) for name in sorted(lost)]
     # Only a discounted problem with a finite value has these limits as its own solution, for verify() to compare.
     endless = not lost and (model.terminal == 0 or decide(model.discount < 1, domain))
     real = [c for c in needs(formulas.values(), domain) if not c.has(*problem.states)]
     return Solution(
-        model=replace(model, periods=None, terminal=sp.S.Zero, given=(), domain=model.domain.without([model.periods])),
+        model=_endless(problem),
         verb="solve" if endless else "limit",
         formulas=formulas,
         conditions=(*induction.conditions, *real, *beyond_domain(simplified(support, states, domain) or (), problem)),
@@ -92,6 +98,12 @@ def _limit_solution(problem: ReducedProblem) -> Solution:
         steps=log.steps,
         notes=tuple(notes),
     )
+
+
+def _endless(problem: ReducedProblem) -> BellmanModel:
+    model = problem.model
+    assert isinstance(model, BellmanModel)
+    return replace(model, periods=None, terminal=sp.S.Zero, given=(), domain=model.domain.without([model.periods]))
 
 
 def _with_sums_settled(closed: Recurrence, domain: Domain) -> Recurrence:

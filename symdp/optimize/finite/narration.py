@@ -42,6 +42,8 @@ def narrate(
             shown.append(period.family)
             _recursion(induction, period.family, count - 1, log)
             log.add("Iteration", "Apply this recursion once for each further period in which it holds.")
+    if induction.repeats and len(periods) == len(induction.periods):
+        log.add("Earlier periods", "The value has not changed, so by induction every earlier period is the same.")
     if induction.family is not None and not (left.is_Integer and left <= len(periods)):
         _recursion(induction, induction.family, len(periods), log)
         _closed_form(induction, log)

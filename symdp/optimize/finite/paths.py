@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from symdp.algebra.conditions import essential
+from symdp.algebra.conditions import bound_on, essential
 from symdp.algebra.reduction import reduce_problem
 from symdp.algebra.signs import decide
 from symdp.algebra.solving import Assignment
@@ -60,6 +60,10 @@ def _initial_state(model: BellmanModel) -> Assignment:
     return {state: given[place] for state, place in places.items()}
 
 
+def _names(start: Assignment) -> list[sp.Symbol]:
+    return [value for value in start.values() if value.is_Symbol]
+
+
 def _at_start(relations: Region, start: Assignment, domain: Domain) -> Region:
     """What the bounds on the state ask of the initial one."""
     found: Region = ()
@@ -68,7 +72,7 @@ def _at_start(relations: Region, start: Assignment, domain: Domain) -> Region:
         if here is None:
             values = ", ".join(write(equal(*pair)) for pair in start.items() if relation.has(pair[0]))
             raise IllPosedError(f"the solution needs {write(relation)}, which fails at {values}. Change given.")
-        found += here
+        found += tuple(bound_on(_names(start), r, domain) for r in here)
     return found
 
 
@@ -120,7 +124,7 @@ def _endless(solution: Solution) -> Solution:
         model=model,
         verb="path",
         formulas={name: piecewise([(paths[name], test) for paths, test in pieces]) for name in pieces[0][0]},
-        conditions=tuple(essential(conditions, outside)),
+        conditions=tuple(bound_on(_names(start), c, outside) for c in essential(conditions, outside)),
         special_cases=tuple(_special_paths(solution, cases)),
         proved=proved,
         steps=log.steps,
@@ -243,7 +247,7 @@ def _in_closed_form(
     inside = domain.with_(*problem.domain.relations, t <= horizon - 1)
     laws = _laws(problem, policy, inside)
     closed = Recurrence(laws, start, 0, inside, sp.Symbol(fresh_name(problem.model, "isl"))).solve()
-    states = {x: tidy(closed.put(x), domain.with_(*closed.conditions)) for x in laws}
+    states = {x: neat(closed.put(x), domain.with_(*closed.conditions)) for x in laws}
     words = "At date {}, with {} decisions left, the policy is this."
     log.add("Policy", say(words, t, horizon - t), *(equal(u, policy[u.name]) for u in problem.controls))
     log.add("Law of motion", _LAW, *(equal(dated(x, 1), law) for x, law in laws.items()))

@@ -27,7 +27,7 @@ from symdp.model.problems import BellmanModel
 from symdp.model.reduced import ReducedProblem
 from symdp.model.solution import Solution
 from symdp.notation.writer import write
-from symdp.optimize.concavity import Conditions
+from symdp.optimize.concavity import Conditions, degree
 from symdp.optimize.finite.cases import in_each_case
 from symdp.optimize.finite.decision import best_choice
 from symdp.optimize.finite.feasibility import Value, refuse_jumps
@@ -39,6 +39,7 @@ from symdp.optimize.finite.regions import KINKS, Fork, Region, at_least_zero, bo
 from symdp.optimize.guesses import fresh_name
 from symdp.optimize.stage import Stage, continuous_states, next_shocks, stages, with_shocks
 from symdp.optimize.transversality import decays_if, vanishes_if
+from symdp.optimize.wealth import find_wealth, is_unbounded
 
 Policy = Mapping[str, sp.Expr]
 Term = tuple[int, sp.Expr]  # a state of the Markov chains, and a function of the other states
@@ -84,6 +85,7 @@ def _evaluation(problem: ReducedProblem, policy: Policy) -> Solution:
         return replace(solution, conditions=(*solution.conditions, *region))
     log = Derivation()
     values = _values(following, log)
+    region += _solvency(problem, following)
     states, domain = continuous_states(problem), following.domain
     formulas = together([{"V": value} for value in values], problem)
     formulas |= {x.name: tidy(f, domain, states) for x, f in following.outputs}
@@ -167,9 +169,33 @@ def _following(problem: ReducedProblem, policy: Policy) -> tuple[ReducedProblem,
             )
             last = problem.model.periods == 1  # type: ignore[attr-defined]
             if not last and (later is None or _on_states(later, (*states, *next_shocks(problem)))):
+                names = by_name(relation.free_symbols.difference(problem.states))
+                if unsigned := [x for x in names if decide(x > 0, domain) is None]:
+                    raise Fork(unsigned[0] > 0)
                 raise InputError(f"the policy is not proved feasible at later dates: {write(relation)} need not last")
     stated = tuple(r for r in region if not decide(at_least_zero(slack(r)), problem.domain))
     return replace(fixed, domain=domain), stated
+
+
+def _solvency(problem: ReducedProblem, following: ReducedProblem) -> Region:
+    """The states from which the policy runs no Ponzi scheme: the present value of what it spends is at most wealth."""
+    wealth, states = find_wealth(problem), continuous_states(problem)
+    if wealth is None or not is_unbounded(problem, wealth.stock) or decide(wealth.rate < 0, problem.domain):
+        return ()
+    if wealth.rate == 0 and degree(problem.reward, (*states, *problem.controls)) <= 2:
+        return ()  # The state of a regulator is no stock that could run out.
+    spent = wealth.index - wealth.index.xreplace(following.motion) / wealth.interest
+    budget = replace(following, reward=spent, model=replace(problem.model, discount=wealth.discount, sense=1))
+    scheme = InputError(f"the policy is not feasible: it spends more than {write(wealth.stock)} can ever pay for")
+    try:
+        costs = _values(budget, Derivation())
+    except IllPosedError:
+        raise scheme from None
+    gaps = (_in(stage, wealth.index) - cost for stage, cost in zip(stages(problem), costs, strict=True))
+    found = simplified(map(at_least_zero, gaps), states, following.domain)
+    if found is None:
+        raise scheme
+    return _on_states(found, states)
 
 
 def _on_states(relations: Region, states: tuple[sp.Symbol, ...]) -> Region:

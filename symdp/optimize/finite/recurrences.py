@@ -12,8 +12,9 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.utilities.iterables import strongly_connected_components
 
+from symdp.algebra.isolation import isolate
 from symdp.algebra.signs import is_positive, splitter
-from symdp.algebra.solving import Assignment, isolate, solve_system
+from symdp.algebra.solving import Assignment, solve_system
 from symdp.algebra.terms import factored, match_coefficients
 from symdp.algebra.tidy import size, tidy
 from symdp.algebra.zero import is_zero
@@ -183,8 +184,14 @@ class Recurrence:
             return path
         j, low = self._index(rest), self.first
         summand = rate ** (t - 1 - j) * rest.xreplace({t: j})
-        if path != 0 and is_zero(path - scale * summand.xreplace({j: low - 1}), self.known):
+        # The starting value may be, or hold, one more term of the sum.
+        before = path - scale * summand.xreplace({j: low - 1})
+        if path != 0 and is_zero(before, self.known):
             path, low = sp.S.Zero, low - 1
+        elif not summand.has(sp.log, sp.Sum) and not before.has(sp.nan, sp.zoo):
+            shorter = factored(before, self.known)
+            if shorter.free_symbols < path.free_symbols:
+                path, low = tidy(shorter, self.known), low - 1
         return path + scale * sp.Sum(summand, (j, low, t - 1))
 
     def _particular(self, slope: sp.Expr, shift: sp.Expr, scale: sp.Expr) -> sp.Expr | None:

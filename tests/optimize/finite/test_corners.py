@@ -72,3 +72,22 @@ def test_values_agree_with_a_search_over_a_grid(reward, terminal, periods):
         assert number(solution["V"], x=x) == approx(values[index], abs=1e-3)
         assert np.interp(number(solution["u"], x=x), moves, totals[index]) == approx(values[index], abs=1e-2)
     assert solution.conditions == [] and solution.proved
+
+
+def test_a_value_that_repeats_holds_for_every_horizon():
+    # The stock can be raised at any date at the price 2/3, which pays up to 3/2.
+    solution = sd.Bellman(
+        maximize="-2/3 u x",
+        choose="u",
+        subject_to="x' = x (1 + u), u >= 0",
+        periods="T",
+        terminal="ln(x)",
+        assume="x > 0",
+    ).solve()
+    for result in (solution, solution.stage("T - 5"), solution.limit()):
+        assert [number(result["V"], x=x, T=9) for x in (1, 2)] == approx([np.log(1.5) - 1 / 3, np.log(2)])
+
+
+def test_the_value_of_spending_everything_is_one_logarithm():
+    saver = sd.Bellman(maximize="ln(c)", choose="c", subject_to="x' = 3 x + 1 - c, x' >= 0", periods=1)
+    assert saver.solve()["V"] == sp.log(3 * X + 1)

@@ -164,3 +164,16 @@ def test_the_last_decision_may_use_up_a_stock_that_a_later_one_would_need():
 def test_refusals_say_what_to_try(changes, error, words):
     with pytest.raises(error, match=words):
         problem("cake", **{"assume": ()} | changes).solve()
+
+
+def test_powers_of_a_gross_rate_are_not_multiplied_out():
+    solution = sd.Bellman(
+        maximize="sqrt(c)",
+        choose="c",
+        subject_to="k' = k - c, k' >= 0",
+        discount="1/(1 + r)",
+        periods=3,
+        assume="r > 0",
+    ).solve()
+    assert number(solution["c"], k=21, r=1) == approx(21 / (1 + 1 / 4 + 1 / 16))
+    assert not solution["V"].has(sp.Symbol("r") ** 3)

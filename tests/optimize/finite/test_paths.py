@@ -74,3 +74,19 @@ def test_production_is_smoothed_while_it_stays_positive():
 def test_an_endless_path_keeps_the_conditions_of_its_policy():
     path = problem("root", given="k[0] = 1").path()
     assert not all(condition.subs({"A": 4, "beta": 0.9}) for condition in path.conditions)
+
+
+def test_a_path_that_is_a_sum_follows_the_falling_saving_rate():
+    growth = sd.Bellman(
+        maximize="ln(c)",
+        choose="c",
+        subject_to="c + k' = A k^alpha",
+        discount="beta",
+        periods="T",
+        given="k[0] = k0",
+        assume="0 < alpha < 1, 0 < beta < 1, A > 0",
+    )
+    path, stock = growth.path(time_limit=None)["k"], 2.0
+    for date in range(4):
+        assert number(path, A=3, alpha=0.5, beta=0.8, k0=2, T=4, t=date) == approx(stock)
+        stock = (0.4 - 0.4 ** (4 - date)) / (1 - 0.4 ** (4 - date)) * 3 * stock**0.5

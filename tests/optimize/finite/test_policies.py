@@ -78,3 +78,17 @@ def test_howard_steps_on_a_regulator_lower_the_cost():
 def test_refusals(call, error, words):
     with pytest.raises(error, match=words):
         call()
+
+
+def test_a_policy_must_run_no_ponzi_scheme():
+    saver = sd.Bellman(maximize="ln(c)", choose="c", subject_to="a' = 5 a/4 - c", discount=0.9)
+    assert saver.evaluate("c = 1").conditions == [sp.Symbol("a") >= 4]
+    cake = sd.Bellman(maximize="ln(c)", choose="c", subject_to="k' = k - c", discount=0.9)
+    with pytest.raises(sd.InputError, match="not feasible"):
+        cake.evaluate("c = 1")
+
+
+def test_a_share_of_unknown_sign_is_taken_to_be_positive():
+    saver = sd.Bellman(maximize="ln(c)", choose="c", subject_to="a' = 2 a - c", discount=0.5)
+    value = sum(0.5**date * math.log(0.5 * 3 * 1.5**date) for date in range(80))
+    assert number(saver.evaluate("c = s a")["V"], s=0.5, a=3) == approx(value)
