@@ -165,8 +165,8 @@ class _Encloser:
         points = ({**self._point, index: sp.Integer(n)} for n in range(first, last + 1))
         terms = [_Encloser(point, self._context).value(body) for point in points]
         if is_endless:
-            tail = sum(map(abs, terms[-_TAIL:]))
-            if not tail.b < (sum(map(abs, terms)) / 10**12).a:
+            tail, whole = (self._context.mpf(sum(map(abs, part))) for part in (terms[-_TAIL:], terms))
+            if not tail.b < (whole / 10**12).a:
                 raise UnresolvedError
             terms.append(tail * self._context.mpf([-100, 100]))
         return self._context.mpf(sum(terms) if isinstance(total, sp.Sum) else math.prod(terms))
