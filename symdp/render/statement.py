@@ -4,8 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
+from symdp.errors import InputError
 from symdp.model.dates import At, Time, dated, split_date, t
 from symdp.model.derivation import Chain, Math, Sentence, equal, say
+from symdp.model.endpoints import endpoints
 from symdp.model.functions import Expectation, Maximum, Minimum
 from symdp.model.problems import BellmanModel, ControlModel, Model, OptimizationModel, StoppingModel, SystemModel
 from symdp.model.shocks import Exponential, Finite, LogNormal, Markov, Moments, Normal, Shock, Uniform
@@ -91,13 +93,20 @@ def _bellman(model: BellmanModel) -> Iterator[Block]:
 
 def _control(model: ControlModel) -> Iterator[Block]:
     horizon = sp.oo if model.horizon is None else model.horizon
-    total = sp.Integral(_times(sp.exp(-model.discount * t), model.reward), (t, 0, horizon))
+    total = sp.Integral(_times(sp.exp(-model.discount * t), model.reward), (t, _first_date(model), horizon))
     if model.terminal != 0:
         final = model.terminal.xreplace({state: At(state, horizon) for state in model.states})
         total += _times(sp.exp(-model.discount * horizon), final)
     yield display(_optimum(model, total))
     yield from _constraints(model, model.inequalities)
     yield from _given(model)
+
+
+def _first_date(model: ControlModel) -> sp.Expr:
+    try:
+        return endpoints(model).start
+    except InputError:
+        return sp.S.Zero  # The problem can still be shown, and the verbs say what is wrong with its conditions.
 
 
 def _stopping(model: StoppingModel) -> Iterator[Block]:

@@ -1,8 +1,8 @@
 """The exact roots of a characteristic polynomial, with their multiplicities.
 
-The polynomial is factored over its parameters. Linear, quadratic and binomial factors have roots in radicals; any
-other needs rational coefficients, and its roots are `CRootOf`. Roots are generic: two that meet only at some values of
-the parameters count as distinct, and a pair counts as complex only if the domain proves it so.
+The polynomial is factored over its parameters. Linear, quadratic, binomial and complex biquadratic factors have roots
+in radicals; any other needs rational coefficients, and its roots are `CRootOf`. Roots are generic: two that meet only
+at some values of the parameters count as distinct, and a pair counts as complex only if the domain proves it so.
 """
 
 from collections import Counter
@@ -86,6 +86,8 @@ def _roots_of(coefficients: tuple[sp.Expr, ...], domain: Domain) -> list[Root]:
         return _quadratic(coefficients, domain)
     if not any(coefficients[1:-1]) and (side := sign(-coefficients[0], domain).side):
         return _binomial(coefficients, side)
+    if len(coefficients) == 5 and not any(coefficients[1::2]) and (roots := _biquadratic(coefficients, domain)):
+        return roots
     shown, degree = write(polynomial_at(coefficients, LAMBDA)), len(coefficients) - 1
     if not all(c.is_Rational for c in coefficients):
         raise NoClosedFormError(
@@ -145,6 +147,19 @@ def _binomial(coefficients: tuple[sp.Expr, ...], side: int) -> list[Root]:
         for s in (-1, 1) if imaginary != 0 else (0,):
             roots.append(Root(real + s * sp.I * imaginary, real, s * imaginary, coefficients, s))
     return roots
+
+
+def _biquadratic(coefficients: tuple[sp.Expr, ...], domain: Domain) -> list[Root]:
+    """x^4 + b x^2 + c is (x^2 + sqrt(c))^2 - (2 sqrt(c) - b) x^2. If b^2 < 4 c its roots are two complex pairs."""
+    c, b = coefficients[0], coefficients[2]
+    if sign(4 * c - b**2, domain).side <= 0:
+        return []
+    real, imaginary = (square_root(2 * square_root(c, domain) + s * b, domain) / 2 for s in (-1, 1))
+    return [
+        Root(r * real + s * sp.I * imaginary, r * real, s * imaginary, coefficients, s)
+        for r in (-1, 1)
+        for s in (-1, 1)
+    ]
 
 
 def _indexed(coefficients: tuple[sp.Expr, ...]) -> list[Root]:

@@ -13,7 +13,7 @@ from operator import methodcaller
 import sympy as sp
 
 from symdp.algebra.conditions import essential, needs
-from symdp.algebra.signs import is_nonzero
+from symdp.algebra.signs import decide, is_nonzero
 from symdp.algebra.solving import solve_system
 from symdp.algebra.terms import factored, match_coefficients
 from symdp.algebra.tidy import tidy
@@ -172,7 +172,7 @@ def _with_exponents(layout: Layout, guess: Rule, log: Derivation) -> list[_Candi
     equations = _matched(gaps, layout, forecaster.domain)
     lines = (equal(forecaster.restored(tidy(equation, domain, unknowns)), 0) for equation in equations)
     log.add("Match coefficients", "The other equations hold at every state if", *lines)
-    found = []
+    found, stated = [], layout.model.domain.relations
     for root in solve_system(equations, unknowns, forecaster.domain) or ():
         values = {unknown: tidy(value, outside) for unknown, value in root.items()}
         formulas = {key: formula.xreplace(values) for key, formula in rule.items()}
@@ -180,7 +180,8 @@ def _with_exponents(layout: Layout, guess: Rule, log: Derivation) -> list[_Candi
             moved = map_expressions((*bounds, *forecaster.conditions), methodcaller("xreplace", values))
             conditions = essential([*needs(values.values(), outside), *moved], outside)
             inside = outside.with_(*conditions)
-            if sp.false not in conditions:
+            strays = map_expressions(tuple(r for r in stated if r.has(*rule)), methodcaller("xreplace", formulas))
+            if sp.false not in conditions and all(decide(r, inside) is not False for r in strays):
                 neat = {key: tidy(formula, inside, layout.states) for key, formula in formulas.items()}
                 found.append(map_expressions(_Candidate(values, neat, tuple(conditions)), forecaster.restored))
     return found

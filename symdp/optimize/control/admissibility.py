@@ -48,8 +48,8 @@ def admissible(plan: Extremal, rivals: Sequence[Regime]) -> Extremal | None:
     last, hamiltonian = plan.arcs[-1], plan.arcs[0].regime.hamiltonian
     if sp.Tuple(*(path for arc in plan.arcs for path in (*arc.paths.values(), arc.low))).has(sp.nan, sp.zoo, sp.I):
         return None
-    required, parameters = _Requirements(hamiltonian.known), (*hamiltonian.model.parameters, *last.flow.integrals)
-    wanted = [*needs([arc.low for arc in plan.arcs], hamiltonian.known), *(c for c in plan.conditions if not c.has(t))]
+    required, parameters = _Requirements(plan.known), (*hamiltonian.model.parameters, *last.flow.integrals, *plan.dates)
+    wanted = [*needs([arc.low for arc in plan.arcs], plan.known), *(c for c in plan.conditions if not c.has(t))]
     wanted += [sp.Ge(last.at(gap, last.high), 0, evaluate=False) for gap in getattr(plan.ending, "nonnegative", ())]
     if not required.can_add(wanted) or not (points := sample(required.domain, parameters, _SAMPLES, wide=True)):
         return None
@@ -76,7 +76,7 @@ def admissible(plan: Extremal, rivals: Sequence[Regime]) -> Extremal | None:
         return None
     # What is not proved and fails at some parameters stays a condition, date and all.
     doubtful = [r for arc, r in unproved if is_inequality(r) and not all(_holds_at(slack(r), arc, p) for p in points)]
-    kept = essential(required.conditions, hamiltonian.known)
+    kept = essential(required.conditions, plan.known)
     if sp.false in kept or (doubtful and not parameters):
         return None
     return replace(plan, conditions=(*kept, *doubtful), unproved=tuple(dict.fromkeys(r for _, r in unproved)))

@@ -5,13 +5,13 @@ equations fix the constants and the switching dates.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import combinations, pairwise
 
 import sympy as sp
 
-from symdp.algebra.signs import decide
+from symdp.algebra.signs import decide, is_nonzero
 from symdp.algebra.solving import Assignment, solve_system
 from symdp.algebra.terms import factored, match_coefficients
 from symdp.algebra.tidy import size, tidy
@@ -19,6 +19,8 @@ from symdp.algebra.zero import zero_test
 from symdp.errors import IllPosedError, NoClosedFormError
 from symdp.model.dates import t
 from symdp.model.domain import Domain, slack
+from symdp.optimize.control.edges import Edge
+from symdp.optimize.control.exhaustion import lambert_date
 from symdp.optimize.control.intervals import dies_out, during
 from symdp.optimize.control.regimes import Flow, Regime, follow
 from symdp.optimize.control.transversality import Ending, holdings, present_value
@@ -47,17 +49,30 @@ class Arc:
 
 @dataclass(frozen=True)
 class Extremal:
-    """Arcs that meet the conditions wherever `conditions` hold. `unproved` inequalities were only tested by numbers."""
+    """Arcs that meet the conditions wherever `conditions` hold. `unproved` inequalities were only tested by numbers.
+
+    `dates` gives the formula of a switching date that stays a symbol in the arcs, since algebra can do more with that.
+    """
 
     arcs: tuple[Arc, ...]
     ending: Ending | None
     conditions: tuple[sp.Basic, ...]
     unproved: tuple[sp.Basic, ...] = ()
+    dates: Assignment = field(default_factory=dict)
+    balance: sp.Expr = sp.S.Zero  # what vanishes at such a date
+
+    @property
+    def known(self) -> Domain:
+        """What is known of the parameters, and of the dates that stay symbols."""
+        known = self.arcs[0].regime.hamiltonian.known
+        return known.with_(
+            *(r for arc in self.arcs if self.dates and arc.high is not sp.oo for r in [arc.low < arc.high])
+        )
 
 
 def candidates(regimes: Sequence[Regime], ending: Ending | None) -> Iterator[Extremal]:
     """The plans that pass through these regimes in turn. An `ending` of None is that of an endless horizon."""
-    if len(regimes) == 1 and ending is not None and not regimes[0].is_singular:
+    if len(regimes) == 1 and ending is not None and not regimes[0].is_singular and not isinstance(regimes[0], Edge):
         return _two_point(regimes[0], ending)
     return _joined(regimes, ending)
 
@@ -110,6 +125,11 @@ def _joined(regimes: Sequence[Regime], ending: Ending | None) -> Iterator[Extrem
         equations = [*gaps, *last]
         solutions = solve_system(equations, unknowns, domain)
         if solutions is None:
+            if len(switches) == 1 and (plan := _with_named_date(arcs, ending, equations, constants, domain)):
+                needed = (*conditions, *(limit for weight, limit in limits if weight == 1))
+                if not sp.Tuple(*needed).has(*constants) and all(weight in (1, *last) for weight, _ in limits):
+                    yield replace(plan, conditions=(*plan.conditions, *needed))
+                    return
             raise UnsolvedError(partial(_for_dates, equations, constants, domain) if switches else list)
         for values in solutions:
             if is_open := len(values) < len(unknowns):
@@ -123,6 +143,23 @@ def _joined(regimes: Sequence[Regime], ending: Ending | None) -> Iterator[Extrem
         if not is_open:
             return
     raise UnsolvedError
+
+
+def _with_named_date(
+    arcs: list[Arc], ending: Ending | None, equations: list[sp.Expr], constants: list[sp.Symbol], domain: Domain
+) -> Extremal | None:
+    """The plan in terms of its one switching date, which a condition at one of the ends then determines."""
+    switch, known, plans = arcs[1].low, arcs[0].regime.hamiltonian.known, []
+    for last in dict.fromkeys((equations[0], equations[-1])):
+        found = solve_system([gap for gap in equations if gap != last], constants, domain)
+        if found and len(found) == 1 and len(found[0]) == len(constants):
+            gap = last.xreplace(found[0])
+            if root := lambert_date(gap.xreplace({switch: t}), arcs[0].low, arcs[1].high, known):
+                solved = tuple(_with_values(arc, found[0]) for arc in arcs)
+                plans.append(Extremal(solved, ending, tuple(root[1]), dates={switch: root[0]}, balance=gap))
+    return min(
+        plans, key=lambda plan: sum(size(factored(x)) for arc in plan.arcs for x in arc.paths.values()), default=None
+    )
 
 
 def _plain_date(date: sp.Expr, domain: Domain) -> sp.Expr:
@@ -150,20 +187,29 @@ def _with_values(arc: Arc, values: Assignment) -> Arc:
     return replace(arc, paths=paths, low=arc.low.xreplace(values), high=arc.high.xreplace(values))
 
 
-def _switching(before: Arc, after: Arc) -> list[sp.Expr]:
-    """What vanishes at a switch. The Hamiltonians touch there if a limit is met smoothly, so its multiplier is used."""
+def switching_margins(before: Regime, after: Regime) -> list[sp.Expr] | None:
+    """What vanishes at a switch. None if nothing simpler does than the jump in the Hamiltonian.
+
+    The Hamiltonians touch where a limit is met smoothly, so its multiplier is used.
+    """
+    if isinstance(before, Edge) or isinstance(after, Edge):
+        return []  # With the state and the costate continuous, so is the control.
     for tight, loose in ((before, after), (after, before)):
-        if set(loose.regime.active) < set(tight.regime.active):
-            if loose.regime.is_singular:
+        if set(loose.active) < set(tight.active):
+            if loose.is_singular:
                 return []  # The continuity of the costate already says that the switching function is zero.
-            multipliers = tight.regime.multipliers
-            return [tight.at(multipliers[c], after.low) for c in multipliers if c not in loose.regime.active]
-    if before.regime.free or after.regime.free:
+            return [multiplier for limit, multiplier in tight.multipliers.items() if limit not in loose.active]
+    if before.free or after.free:
+        return None
+    jump, feasible = factored(before.function - after.function), before.hamiltonian.feasible()
+    return [sp.Mul(*(f for f in sp.Mul.make_args(jump) if not is_nonzero(f, feasible)))]
+
+
+def _switching(before: Arc, after: Arc) -> list[sp.Expr]:
+    if (margins := switching_margins(before.regime, after.regime)) is None:
         return [before.at(before.regime.function, after.low) - after.at(after.regime.function, after.low)]
-    hamiltonian = before.regime.hamiltonian
-    jump = factored(before.regime.function - after.regime.function)
-    factors = [f for f in sp.Mul.make_args(jump) if not decide(sp.Ne(f, 0, evaluate=False), hamiltonian.feasible())]
-    return [after.at(sp.Mul(*factors), after.low)]
+    tight = max(after, before, key=lambda arc: len(arc.regime.active))
+    return [tight.at(margin, after.low) for margin in margins]
 
 
 def _for_dates(equations: list[sp.Expr], constants: list[sp.Symbol], domain: Domain) -> list[sp.Expr]:
@@ -171,7 +217,8 @@ def _for_dates(equations: list[sp.Expr], constants: list[sp.Symbol], domain: Dom
     for kept in combinations(equations, len(constants)):
         for values in solve_system(kept, constants, domain) or ():
             if len(values) == len(constants):
-                return [factored(gap.xreplace(values)).as_numer_denom()[0] for gap in equations if gap not in kept]
+                tops = (factored(gap.xreplace(values)).as_numer_denom()[0] for gap in equations if gap not in kept)
+                return [sp.Mul(*(f for f in sp.Mul.make_args(top) if not is_nonzero(f, domain))) for top in tops]
     return []
 
 

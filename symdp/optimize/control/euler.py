@@ -103,7 +103,11 @@ def by_factors(drift: sp.Expr, hamiltonian: Hamiltonian) -> sp.Expr:
     ]
     outer = sp.Mul(*(factor for factor in factors if factor is not bracket and factor not in powers))
     bracketed = outer * sp.Add(*(sp.powsimp(sp.Mul(term, *powers)) for term in sp.Add.make_args(bracket)))
-    other = min(sp.powsimp(sp.expand_mul(bracketed)), neat(bracketed, hamiltonian.domain), key=size)
+    domain, moving = hamiltonian.domain, hamiltonian.variables
+    collected = tidy(drift, domain, moving)
+    scale = outer.as_independent(*moving, as_Add=False)[1]
+    scaled = scale * tidy(bracketed / scale, domain, moving)
+    other = min(sp.powsimp(sp.expand_mul(bracketed)), neat(bracketed, domain), scaled, collected, key=size)
     return other if size(other) < 0.85 * size(bracketed) else bracketed
 
 

@@ -11,8 +11,7 @@ import sympy as sp
 
 from symdp.algebra.conditions import essential
 from symdp.algebra.signs import decide
-from symdp.algebra.terms import factored, match_coefficients
-from symdp.algebra.tidy import size, tidy
+from symdp.algebra.terms import match_coefficients
 from symdp.errors import NoClosedFormError
 from symdp.model.dates import At, by_name, t
 from symdp.model.derivation import Derivation, equal, say
@@ -23,14 +22,16 @@ from symdp.model.sampling import sample
 from symdp.model.solution import Solution
 from symdp.model.traversal import map_expressions
 from symdp.notation.writer import write
+from symdp.optimize.concavity import degree, is_affine
 from symdp.optimize.control.arcs import Arc
+from symdp.optimize.control.edges import all_regimes
+from symdp.optimize.control.forms import shortest_rule
 from symdp.optimize.control.hamiltonian import Hamiltonian, plain_name
 from symdp.optimize.control.intervals import dies_out, during
 from symdp.optimize.control.narration import refusal
 from symdp.optimize.control.paths import degenerate_cases, paths_by_case
-from symdp.optimize.control.regimes import regimes_of
 from symdp.optimize.control.search import Plan, Search
-from symdp.optimize.endless import solve_endless
+from symdp.optimize.control.walls import feasible_rule
 from symdp.optimize.user_guesses import fit, new_names
 from symdp.systems.accumulation import antiderivative
 from symdp.timing import attempt
@@ -61,16 +62,29 @@ def solve_control(model: ControlModel, forms: Mapping[str, sp.Expr]) -> Solution
 
 
 def _endless(model: ControlModel, forms: Mapping[str, sp.Expr]) -> Solution:
+    hamiltonian = Hamiltonian(model)
     try:
-        return solve_endless(model, forms)
-    except NoClosedFormError as error:
-        try:
-            found = None if forms or model.functions else attempt(_SECONDS_FOR_THE_PATH, lambda: _from_paths(model))
-        except NoClosedFormError:
-            found = None
-        if found is None:
-            raise error from None
+        rule = feasible_rule(hamiltonian, forms)
+    except NoClosedFormError:
+        if forms or (found := _if_paths_serve(model)) is None:
+            raise
         return found
+    if rule.proved or forms:
+        return rule
+    if (found := _if_paths_serve(model)) is not None and found.proved and "V" in found.formulas:
+        return found
+    if any(c.xreplace(hamiltonian.ends.initial) is sp.false for c in rule.conditions):
+        raise NoClosedFormError(
+            "no rule was found that holds at the given state. Check that the value is finite there."
+        )
+    return rule
+
+
+def _if_paths_serve(model: ControlModel) -> Solution | None:
+    try:
+        return None if model.functions else attempt(_SECONDS_FOR_THE_PATH, lambda: _from_paths(model))
+    except NoClosedFormError:
+        return None
 
 
 def _from_paths(model: ControlModel) -> Solution:
@@ -83,7 +97,7 @@ def _from_paths(model: ControlModel) -> Solution:
     final = [r for r in model.given if all(at.args[1] == stated.ends.end for at in r.atoms(At))]
     initial = [sp.Eq(At(x, stated.ends.start), name, evaluate=False) for x, name in starts.items()]
     general = Hamiltonian(replace(model, given=(*initial, *final), domain=model.domain.with_(*inside)))
-    search = Search(general, regimes_of(general)).run()
+    search = Search(general, all_regimes(general)).run()
     if not search.plans:
         raise refusal(search)
     cases = [replace(_at_start(plan, path, starts, positive), model=model) for plan, path in paths_by_case(search)]
@@ -96,12 +110,15 @@ def _at_start(plan: Plan, path: Solution, starts: dict[sp.Symbol, sp.Symbol], si
     hamiltonian, start = arcs[0].regime.hamiltonian, arcs[0].low
     if any(condition.has(t) for condition in path.conditions):
         raise NoClosedFormError("it could not be shown for which states that path is feasible.")
-    domain = hamiltonian.known.with_(*path.conditions)
+    domain, dates = plan.extremal.known.with_(*path.conditions), plan.extremal.dates
     first = {u: arcs[0].at(u, start) for u in hamiltonian.controls} | starts | {t: start}
-    value = attempt(_SECONDS_FOR_THE_VALUE, lambda: _value(arcs, domain))
+    value = attempt(_SECONDS_FOR_THE_VALUE, lambda: _value(arcs, list(back), domain))
     found = {} if value is None else {"V": value}
     found |= {x.name: formula.xreplace(first) for x, formula in hamiltonian.problem.outputs}
-    formulas = {name: _shortest(formula, domain, tuple(back)).xreplace(back) for name, formula in found.items()}
+    formulas = {
+        name: shortest_rule(formula, domain, tuple(back)).xreplace(dates).xreplace(back)
+        for name, formula in found.items()
+    }
     log = Derivation(path.steps)
     words = "The initial state is arbitrary, so the first choices are rules. The value is what the path collects."
     log.add("Rules", words, *(equal(sp.Symbol(name), formula) for name, formula in formulas.items()))
@@ -116,26 +133,27 @@ def _at_start(plan: Plan, path: Solution, starts: dict[sp.Symbol, sp.Symbol], si
         formulas=formulas,
         conditions=tuple(dict.fromkeys((*signs, *real, *conditions))),
         case=case,
+        parts=tuple((name, part.xreplace(back)) for name, part in path.parts),
         steps=log.steps,
         notes=(*path.notes, *notes),
     )
 
 
-def _shortest(formula: sp.Expr, domain: Domain, states: tuple[sp.Symbol, ...]) -> sp.Expr:
-    """The tidy form, or one with a hyperbolic tangent, which a regulator's finite horizon leads to."""
-    plain = tidy(formula.rewrite([sp.sinh, sp.cosh], sp.exp), domain, states)
-    forms = [tidy(formula, domain, states), plain, *[formula] * (formula.count(sp.Add) < 4)]
-    if len(growths := plain.atoms(sp.exp)) == 1:
-        (growth,) = growths
-        tangent = sp.tanh(growth.exp / 2)
-        forms.append(
-            factored(plain.xreplace({growth: (1 + (mark := sp.Dummy())) / (1 - mark)})).xreplace({mark: tangent})
-        )
-        forms[-1] = forms[-1] if size(forms[-1]) < 0.6 * size(plain) else plain
-    return min(forms, key=size)
+def _value(arcs: tuple[Arc, ...], starts: list[sp.Symbol], domain: Domain) -> sp.Expr | None:
+    """The costate is the slope of the value. So a path that is affine in its start need only be valued from zero."""
+    arc, hamiltonian = arcs[0], arcs[0].regime.hamiltonian
+    quadratic = all(degree(f, hamiltonian.variables) <= 2 for f in (hamiltonian.reward, hamiltonian.model.terminal))
+    if len(arcs) > 1 or not quadratic or not all(is_affine(path, starts) for path in arc.paths.values()):
+        return _collected(arcs, domain)
+    origin = dict.fromkeys(starts, sp.S.Zero)
+    from_zero = replace(arc, paths={x: path.xreplace(origin) for x, path in arc.paths.items()})
+    if (base := _collected((from_zero,), domain)) is None:
+        return None
+    prices = zip(starts, hamiltonian.costates.values(), strict=True)
+    return base + sum(x * (arc.at(price, arc.low) + from_zero.at(price, arc.low)) / 2 for x, price in prices)
 
 
-def _value(arcs: tuple[Arc, ...], domain: Domain) -> sp.Expr | None:
+def _collected(arcs: tuple[Arc, ...], domain: Domain) -> sp.Expr | None:
     """The discounted reward along the path, arc by arc, with the scrap value."""
     hamiltonian = arcs[0].regime.hamiltonian
     discount, total = sp.exp(-hamiltonian.rate * (t - arcs[0].low)), sp.S.Zero

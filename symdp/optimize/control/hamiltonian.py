@@ -12,6 +12,7 @@ import sympy as sp
 
 from symdp.algebra.reduction import reduce_problem
 from symdp.algebra.signs import decide, is_nonnegative
+from symdp.algebra.tidy import size
 from symdp.errors import NoClosedFormError
 from symdp.model.dates import by_name, dated, t
 from symdp.model.domain import Domain, is_inequality, slack
@@ -79,7 +80,8 @@ class Hamiltonian:
 
     def costate_drifts(self, function: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
         """The costate equations of the Hamiltonian, or of one that has constraints put in or adjoined."""
-        return {price: self.rate * price - slope(function, x, self.domain) for x, price in self.costates.items()}
+        drifts = {price: self.rate * price - slope(function, x, self.domain) for x, price in self.costates.items()}
+        return {price: min(drift, sp.collect(drift, price), key=size) for price, drift in drifts.items()}
 
     def rate_of_change(self, expression: sp.Expr, drifts: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
         """The total derivative by time. A variable that is not in `drifts` leaves its own primed symbol."""
@@ -102,6 +104,12 @@ class Hamiltonian:
         relations = (*(wall.relation for wall in self.walls), *self.problem.domain.relations)
         bounds = {slack(r): r for r in reversed(relations) if is_inequality(r) and r.has(*self.states)}
         return list(reversed(bounds.values()))
+
+    def stated_bounds(self) -> list[sp.Basic]:
+        """The inequalities on the states alone that the user wrote, as constraints or as assumptions."""
+        stated = (*self.model.assumptions, *(wall.relation for wall in self.walls if wall.stated))
+        bounds = (r for r in stated if is_inequality(r) and r.has(*self.states))
+        return list({slack(r): r for r in bounds}.values())
 
 
 def plain_name(variable: sp.Symbol) -> str:

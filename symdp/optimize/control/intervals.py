@@ -4,6 +4,8 @@ Factors of known sign are dropped. What is left is least at an end of the interv
 the question becomes one about the parameters.
 """
 
+from collections import defaultdict
+
 import sympy as sp
 
 from symdp.algebra.conditions import needs, tidy_condition
@@ -11,7 +13,7 @@ from symdp.algebra.signs import decide, is_nonnegative, sign
 from symdp.algebra.terms import factored, match_coefficients
 from symdp.algebra.tidy import size
 from symdp.algebra.zero import is_zero
-from symdp.model.dates import t
+from symdp.model.dates import by_name, t
 from symdp.model.domain import Domain, is_inequality, is_strict, slack
 from symdp.model.functions import differentiate
 from symdp.optimize.concavity import Conditions
@@ -63,10 +65,66 @@ def simplest(condition: sp.Basic, domain: Domain) -> sp.Basic:
     if gap.has(sp.nan, sp.zoo, sp.I):
         return sp.false
     kind = sp.Ne if isinstance(condition, sp.Ne) else sp.Gt if is_strict(condition) else sp.Ge
+    if side := _hyperbolic_side(gap, domain):
+        return kind(side, 0)
+    if gap.has(sp.exp) and (split := _by_cases(gap, domain)) is not None:
+        return simplest(kind(split, 0, evaluate=False), domain)
     direct = tidy_condition(kind(gap, 0, evaluate=False), domain)
     if direct.is_Atom or not gap.has(sp.exp):
         return direct
     return min(tidy_condition(kind(signed_part(gap, domain), 0, evaluate=False), domain), direct, key=size)
+
+
+def _hyperbolic_side(gap: sp.Expr, domain: Domain) -> int:
+    """The sign of a sinh(x) + b cosh(x), which is (a + b) sinh(x) + b exp(-x)."""
+    for wave in sp.ordered(gap.atoms(sp.cosh)):
+        odd = sp.sinh(*wave.args)
+        if gap.has(odd) and (turn := _strict_side(wave.args[0], domain)):
+            marks = sp.Dummy(), sp.Dummy()
+            marked = gap.xreplace({odd: turn * marks[0], wave: marks[0] + marks[1]})
+            parts = match_coefficients(marked, marks, domain.with_(*(mark > 0 for mark in marks)))
+            sides = {_radical_side(weight, domain) for weight in parts.values()}
+            if len(sides) == 1 and set(parts) <= {*marks, sp.S.One}:
+                return sides.pop()
+    return 0
+
+
+def _radical_side(expression: sp.Expr, domain: Domain) -> int:
+    """The sign, given that sqrt(a^2 + b) exceeds both a and -a if b is positive."""
+    for root in sp.ordered(p for p in expression.atoms(sp.Pow) if p.exp == sp.S.Half and p.base.is_Add):
+        for square in (term for term in root.base.args if _strict_side(root.base - term, domain) > 0):
+            if (base := sp.Mul(*(b ** (sp.S(n) / 2) for b, n in square.as_powers_dict().items()))).is_polynomial():
+                excess = sp.Dummy()
+                shifted = (expression.xreplace({root: excess + s * base}) for s in (1, -1))
+                if side := next(filter(None, (_strict_side(x, domain.with_(excess > 0)) for x in shifted)), 0):
+                    return side
+    return _strict_side(expression, domain)
+
+
+def _by_cases(gap: sp.Expr, domain: Domain) -> sp.Expr | None:
+    """The gap with a factor such as 1 + m b - exp(-m T) replaced by m, if the two always have the same sign."""
+    factors = sp.Mul.make_args(factored(gap, domain))
+    for factor in (f for f in factors if f.is_Add and f.has(sp.exp) and not f.has(t)):
+        weights: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+        for term in factor.args:
+            growths = [f for f in sp.Mul.make_args(term) if isinstance(f, sp.exp)]
+            weights[sp.expand(sum((f.exp for f in growths), sp.S.Zero))] += term / sp.Mul(*growths)
+        if len(weights) != 2:
+            continue
+        (x, first), (y, second) = weights.items()
+        rate = signed_part(x - y, domain)
+        for p in [p for p in by_name(rate.free_symbols) if differentiate(rate, p).is_Rational][:1]:
+            m, g = sp.Dummy(), sp.Dummy()
+            # exp(x - y) lies above 1, at 1 or below it, as the rate is positive, zero or negative.
+            at = [{p: sp.expand(p + (s * m - rate) / differentiate(rate, p))} for s in (1, 0, -1)]
+            up, level, down = (
+                (first * h + second).xreplace(a) for h, a in zip((1 + g, 1, 1 / (1 + g)), at, strict=True)
+            )
+            rest = domain.without([p]).with_(m > 0, g > 0)
+            side = _strict_side(sp.expand(up), rest)
+            if side and side == -_strict_side(factored(down), rest) and is_zero(level, rest):
+                return side * rate * sp.Mul(*(f for f in factors if f != factor))
+    return None
 
 
 def throughout(gap: sp.Expr, low: sp.Expr, high: sp.Expr, domain: Domain, strict: bool = False) -> Conditions:
@@ -74,8 +132,18 @@ def throughout(gap: sp.Expr, low: sp.Expr, high: sp.Expr, domain: Domain, strict
     kind, inside = sp.Gt if strict else sp.Ge, during(low, high, domain)
     if not gap.has(t):
         return [simplest(kind(gap, 0, evaluate=False), domain)]
+    if sp.Tuple(low, high).has(sp.log) and sp.Tuple(low, high).free_symbols and high is not sp.oo:
+        # Signs are slow to find among logarithms, and what is monotone at all dates needs no facts about these.
+        plain = Domain(tuple(r for r in domain.relations if not r.has(sp.log)), domain.shapes)
+        if not any(condition.has(t) for condition in needs([gap], plain)):
+            change = signed_part(differentiate(gap, t), plain)
+            if not change.has(t) and not strict:
+                values = (gap.xreplace({t: end}) for end in (low, high))
+                return [simplest(sp.Ge(v, 0, evaluate=False), plain) for v in values if not is_zero(v, plain)]
     if (verdict := decide(kind(gap, 0, evaluate=False), inside)) is not None:
         return [] if verdict else [sp.false]
+    if high is sp.oo and not strict and (rate := _rate_against_a_floor(gap, inside)) is not None:
+        return [simplest(sp.Ge(x, 0, evaluate=False), domain) for x in (rate, gap.xreplace({t: low}))]
     core = signed_part(gap, inside)
     constant, moving = core.as_independent(t, as_Add=False)
     if moving == 1:
@@ -83,12 +151,22 @@ def throughout(gap: sp.Expr, low: sp.Expr, high: sp.Expr, domain: Domain, strict
     for form in dict.fromkeys((core, gap)):
         is_smooth = not any(condition.has(t) for condition in needs([form], inside))
         if is_smooth and (ends := _least_at(form, low, high, inside)) is not None:
-            values = [_at(form, end, domain) for end in ends]
+            values = [value_at(form, end, domain) for end in ends]
             if None not in values:
                 return [simplest(sp.Ge(value, 0, evaluate=False), domain) for value in values]
-    if constant.free_symbols or moving.is_Mul:
-        return _factor_by_factor(core, low, high, domain, kind)
-    return None
+    found = _factor_by_factor(core, low, high, domain, kind) if constant.free_symbols or moving.is_Mul else None
+    if found is None and gap.has(sp.sinh) and gap.has(sp.cosh):
+        return throughout(factored(gap.rewrite([sp.sinh, sp.cosh], sp.exp)), low, high, domain, strict)
+    return found
+
+
+def _rate_against_a_floor(gap: sp.Expr, inside: Domain) -> sp.Expr | None:
+    """The m of b exp(m t) - a with a > 0, which stays above zero just if it starts there and m is not negative."""
+    parts = match_coefficients(gap, [t], inside)
+    if len(parts) != 2 or _strict_side(parts.pop(sp.S.One, sp.S.Zero), inside) >= 0:
+        return None
+    (growth,) = parts
+    return rate if isinstance(growth, sp.exp) and not (rate := differentiate(growth.exp, t)).has(t) else None
 
 
 def _factor_by_factor(product: sp.Expr, low: sp.Expr, high: sp.Expr, domain: Domain, kind: type) -> Conditions:
@@ -125,12 +203,12 @@ def _least_at(gap: sp.Expr, low: sp.Expr, high: sp.Expr, inside: Domain) -> tupl
     if is_nonnegative(bend, inside):
         domain = inside.without([t])
         for end, side in ((low, 1), (high, -1)):
-            if (value := _at(change, end, domain)) is not None and is_nonnegative(side * value, domain):
+            if (value := value_at(change, end, domain)) is not None and is_nonnegative(side * value, domain):
                 return (end,)
     return None
 
 
-def _at(expression: sp.Expr, date: sp.Expr, domain: Domain) -> sp.Expr | None:
+def value_at(expression: sp.Expr, date: sp.Expr, domain: Domain) -> sp.Expr | None:
     """The value at a date. At infinity, something with the sign of the limit."""
     if date is not sp.oo:
         value = expression.xreplace({t: date})

@@ -1,23 +1,25 @@
 """The derivation of a path as a model answer, and what to say when there is none."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import sympy as sp
 
 from symdp.algebra.tidy import tidy
 from symdp.errors import NoClosedFormError
-from symdp.model.dates import dated, t
+from symdp.model.dates import At, dated, t
 from symdp.model.derivation import Chain, Derivation, Sentence, Step, equal, say
 from symdp.model.domain import slack
 from symdp.notation.writer import write
 from symdp.optimize.concavity import concave_if, is_affine
-from symdp.optimize.control.arcs import Arc, Extremal
+from symdp.optimize.control.arcs import Arc, Extremal, switching_margins
+from symdp.optimize.control.edges import Edge
 from symdp.optimize.control.euler import record_elimination
 from symdp.optimize.control.hamiltonian import Hamiltonian, sources
 from symdp.optimize.control.principle import state_conditions, theorem_applies
 from symdp.optimize.control.regimes import Regime
 from symdp.optimize.control.search import Plan, Search
-from symdp.optimize.control.transversality import at_end, transversality
+from symdp.optimize.control.transversality import at_end, is_asset, transversality
 from symdp.optimize.envelope import in_words
 from symdp.optimize.margins import neat, slope
 from symdp.systems.working import path_lines
@@ -40,7 +42,7 @@ def narrate_plan(search: Search, plan: Plan, pieces: Sequence[Mapping[sp.Symbol,
     _record_ending(hamiltonian, plan.extremal, log)
     for regime in dict.fromkeys(arc.regime for arc in arcs):
         _record_regime(next(arc for arc in arcs if arc.regime is regime), log)
-    _record_constants(hamiltonian, arcs, pieces, log)
+    _record_constants(hamiltonian, plan.extremal, pieces, log)
     if hamiltonian.limits and not plan.extremal.unproved:
         log.add("Limits", "Along this path the limits that do not bind hold, and no multiplier is negative.")
     if plan.theorem:
@@ -66,7 +68,10 @@ def _record_regime(arc: Arc, log: Derivation) -> None:
         record_elimination(hamiltonian, chart.elimination, log)
     values = [equal(x, neat(value, domain)) for x, value in chart.values.items()]
     laws = [equal(dated(x, 1), law) for x, law in chart.laws.items()]
-    if regime.is_singular:
+    if isinstance(regime, Edge):
+        words = "While {} binds the state stands still, and its multiplier in the costate equation is {}."
+        log.add("On the edge", say(words, regime.wall, neat(regime.multiplier, domain)), *values)
+    elif regime.is_singular:
         words = "While the switching function stays at zero so do its derivatives by time, and then"
         log.add("Singular arc", words, *values, *laws)
     elif regime.active:
@@ -81,17 +86,25 @@ def _record_regime(arc: Arc, log: Derivation) -> None:
 
 
 def _record_constants(
-    hamiltonian: Hamiltonian, arcs: Sequence[Arc], pieces: Sequence[Mapping[sp.Symbol, sp.Expr]], log: Derivation
+    hamiltonian: Hamiltonian, extremal: Extremal, pieces: Sequence[Mapping[sp.Symbol, sp.Expr]], log: Derivation
 ) -> None:
+    arcs, named = extremal.arcs, extremal.dates
     if hamiltonian.ends.is_endless:
         words = "A mode that would break the transversality condition gets no weight, which leaves the stable arm."
         log.add("Stable arm", words)
     if len(arcs) == 1:
         log.add("Path", "With the conditions at both ends the path is", *path_lines(pieces[0]))
         return
-    words = "The states, the costates and the Hamiltonian are continuous at a switch. With the conditions at both ends"
-    dates = [equal(t, arc.low) for arc in arcs[1:]]
-    log.add("Switching date" + "s" * (len(dates) > 1), words + ", that fixes the constants and the dates.", *dates)
+    for before, after in pairwise(arcs):
+        date = after.low if after.low in named else hamiltonian.switching_dates(1)[0]
+        dating = {x: At(x, date) for x in hamiltonian.variables} | {t: date}
+        margins = (neat(m, hamiltonian.domain) for m in switching_margins(before.regime, after.regime) or ())
+        lines = [equal(margin.xreplace(dating), 0) for margin in margins]
+        if date in named:
+            lines.append(equal(tidy(extremal.balance, hamiltonian.known), 0))
+        words = "The states, the costates and the Hamiltonian are continuous at a switch. With the conditions at both "
+        words += "ends, that fixes the constants and the date."
+        log.add("Switching date", words, *lines, equal(date, named.get(date, after.low)))
     for arc, piece in zip(arcs, pieces, strict=True):
         span = Chain((arc.low, t, arc.high), ("<=", "<")) if arc.high is not sp.oo else Chain((t, arc.low), (">=",))
         log.add("Path", Sentence("For {},", (span,)), *path_lines(piece))
@@ -114,6 +127,17 @@ def refusal(search: Search) -> NoClosedFormError:
         return NoClosedFormError(
             f"on no path found does the Hamiltonian have a {best}. Check the signs, and whether you mean {other}=."
         )
+    ends = hamiltonian.ends
+    loose = [x for x in hamiltonian.states if is_asset(hamiltonian, x) and not hamiltonian.model.terminal.has(x)]
+    if (
+        (loose := [x for x in loose if not sp.Tuple(*ends.final).has(x)])
+        and not ends.is_endless
+        and not search.unsolved
+    ):
+        return NoClosedFormError(
+            f"nothing limits {show(loose[0])} at the end, so its costate is zero, and no choice then meets the maximum "
+            f'condition. Add a bound in given, as in "{show(loose[0])}({show(ends.end)}) >= 0", or set terminal=.'
+        )
     reasons = []
     switching = [obstacle for regimes, obstacle in search.unsolved if len(regimes) == 2]
     if dates := attempt(_SECONDS_FOR_A_MESSAGE, switching[-1].for_dates if switching else list):
@@ -125,8 +149,8 @@ def refusal(search: Search) -> NoClosedFormError:
         reasons.append("No plan that was tried meets all the conditions; check that the end can be reached.")
     if any(_is_unsolved_singular(regime, search) for regime in search.regimes):
         reasons.append("The path may follow a singular arc, where the switching function is zero; it is unsolved.")
-    if stated := [wall for wall in hamiltonian.walls if wall.stated]:
-        reasons.append(f"A path that stays for a while on the edge of {show(stated[0].source)} is not looked for.")
+    if (stated := hamiltonian.stated_bounds()) and not any(isinstance(regime, Edge) for regime in search.regimes):
+        reasons.append(f"A path that stays for a while on the edge of {show(stated[0])} is not looked for.")
     return NoClosedFormError(" ".join(["no closed-form path was found.", *reasons, advice]))
 
 

@@ -17,28 +17,29 @@ from symdp.algebra.conditions import essential, needs
 from symdp.algebra.signs import decide
 from symdp.algebra.solving import isolate
 from symdp.algebra.substitution import substitute_model
-from symdp.algebra.terms import match_coefficients
-from symdp.algebra.tidy import size
+from symdp.algebra.terms import factored, match_coefficients
 from symdp.algebra.zero import is_zero
 from symdp.errors import InputError, NoClosedFormError, SymdpError
 from symdp.model.dates import by_name, dated, t
 from symdp.model.derivation import Derivation, Sentence, say
-from symdp.model.domain import Domain, slack
+from symdp.model.domain import Domain, is_strict, slack
 from symdp.model.functions import differentiate
 from symdp.model.problems import ControlModel
 from symdp.model.solution import Solution
 from symdp.model.traversal import map_expressions
 from symdp.optimize.concavity import concave_if
 from symdp.optimize.control.arcs import Arc
+from symdp.optimize.control.edges import all_regimes
+from symdp.optimize.control.forms import shortest_path
 from symdp.optimize.control.hamiltonian import Hamiltonian, plain_name
 from symdp.optimize.control.intervals import dies_out, during, is_certain, simplest, throughout
 from symdp.optimize.control.narration import narrate_plan, refusal
-from symdp.optimize.control.regimes import Chart, follow, regimes_of
+from symdp.optimize.control.regimes import Chart, follow
+from symdp.optimize.control.rivals import is_beaten
 from symdp.optimize.control.search import Plan, Search
 from symdp.optimize.control.transversality import holdings, is_asset, present_value
-from symdp.optimize.endless import solve_endless
+from symdp.optimize.control.walls import feasible_rule
 from symdp.optimize.margins import neat
-from symdp.systems.presentation import presented, tidy_path
 from symdp.systems.working import path_lines
 from symdp.timing import attempt
 
@@ -59,7 +60,7 @@ def _generic_path(model: ControlModel) -> Solution:
         example = f"{missing[0]}(0) = {plain_name(missing[0])}0"
         raise InputError(f'path() needs the initial state. Add it to the problem: given="{example}".')
     hamiltonian.require_smooth()
-    search = Search(hamiltonian, regimes_of(hamiltonian))
+    search = Search(hamiltonian, all_regimes(hamiltonian))
     # Nonlinear canonical equations seldom have a general solution, and finding that out is slow.
     nonlinear = not any(chart.is_linear for regime in search.regimes for chart in regime.charts)
     if nonlinear and (found := _from_feedback(hamiltonian)) is not None:
@@ -74,11 +75,17 @@ def _generic_path(model: ControlModel) -> Solution:
 
 def paths_by_case(search: Search) -> list[tuple[Plan, Solution]]:
     """The main plan with its path, and then those for other regions, each of which has its `case`."""
-    first, *others = sorted(search.plans, key=_precedence)
+    extremals = [plan.extremal for plan in search.plans]
+    kept = [
+        plan for plan in search.plans if plan.theorem or len(extremals) == 1 or not is_beaten(plan.extremal, extremals)
+    ]
+    first, *others = sorted(kept or search.plans, key=_precedence)
     found = [(first, _solution(search, first))]
     for plan in (plan for plan in others if plan.theorem or not first.theorem):
         if case := tuple(c for c in plan.conditions if not isinstance(c, sp.Ne) and c not in first.conditions):
-            found.append((plan, replace(_solution(search, plan), case=case)))
+            found.append(
+                (plan, replace(_solution(search, plan), case=tuple(c.xreplace(plan.extremal.dates) for c in case)))
+            )
     return found
 
 
@@ -89,15 +96,17 @@ def _precedence(plan: Plan) -> tuple[bool, int, int]:
 
 def _solution(search: Search, plan: Plan) -> Solution:
     hamiltonian, extremal = search.hamiltonian, plan.extremal
-    conditions = essential(plan.conditions, hamiltonian.known)
-    domain = hamiltonian.known.with_(*(c for c in conditions if not c.has(t)))
+    conditions = essential(plan.conditions, extremal.known)
+    domain = extremal.known.with_(*(c for c in conditions if not c.has(t)))
     pieces = [_formulas(hamiltonian, arc.paths, during(arc.low, arc.high, domain)) for arc in extremal.arcs]
     # A value that only the general solution excludes, such as a resonance, is covered by continuity.
     parts = [*(path for piece in pieces for path in piece.values()), *(arc.low for arc in extremal.arcs)]
     region = [c for c in conditions if not isinstance(c, sp.Ne)]
-    inside = hamiltonian.known.with_(*region)
+    inside = extremal.known.with_(*region)
     poles = [simplest(c, inside) for c in needs(parts, inside) if isinstance(c, sp.Ne) and not c.has(t)]
-    conditions = essential([*region, *poles], hamiltonian.known)
+    nonzero = [f for c in region if is_strict(c) for f in sp.Mul.make_args(factored(slack(c))) if not f.is_number]
+    poles = [c for c in poles if c.is_Atom or not any(factored(slack(c) / f).is_number for f in nonzero)]
+    conditions = essential([*region, *poles], extremal.known)
     formulas = {x.name: _in_turn([piece[x] for piece in pieces], extremal.arcs) for x in pieces[0]}
     notes = [say("Not proved: that {} along the path. Confirm the result with verify().", r) for r in extremal.unproved]
     if not plan.theorem:
@@ -118,6 +127,10 @@ def _solution(search: Search, plan: Plan) -> Solution:
         parts=flows[0].parts if len(flows) == 1 else (),
         notes=(*notes, *_starting_date(hamiltonian)),
     )
+    if dates := extremal.dates:
+        formulas = {name: formula.xreplace(dates) for name, formula in formulas.items()}
+        needed = tuple(condition.xreplace(dates) for condition in conditions)
+        solution = replace(solution, formulas=formulas, conditions=needed, parts=tuple(dates.items()))
     integrals = extremal.arcs[0].flow.integrals
     return map_expressions(solution, lambda e: e.xreplace(integrals), skip=("model",)) if integrals else solution
 
@@ -129,26 +142,12 @@ def _starting_date(hamiltonian: Hamiltonian) -> list[Sentence]:
 
 def _formulas(hamiltonian: Hamiltonian, paths: dict[sp.Symbol, sp.Expr], domain: Domain) -> dict[sp.Symbol, sp.Expr]:
     """The states, the controls and defined variables, and the costates, each in its shortest form."""
-
-    def shortest(path: sp.Expr) -> sp.Expr:
-        if path.has(sp.Integral):
-            return path
-        tidied = tidy_path(path, domain)
-        forms: tuple[sp.Expr, ...] = (
-            path,
-            tidied,
-            presented(tidied),
-            sp.powsimp(tidied),
-            sp.powsimp(sp.expand_mul(tidied)),
-        )
-        if path.has(sp.sinh) and path.has(sp.cosh):
-            forms += (sp.powsimp(sp.expand(path.rewrite([sp.sinh, sp.cosh], sp.exp))),)
-        return min(forms, key=size)
-
     drifts = {dated(x, 1) for x in hamiltonian.states}.difference(hamiltonian.model.choices)
-    known = {x: shortest(paths[x]) for x in hamiltonian.variables}
+    known = {x: shortest_path(paths[x], domain) for x in hamiltonian.variables}
     outputs = {
-        x: known.get(x) or shortest(f.xreplace(known)) for x, f in hamiltonian.problem.outputs if x not in drifts
+        x: known.get(x) or shortest_path(f.xreplace(known), domain)
+        for x, f in hamiltonian.problem.outputs
+        if x not in drifts
     }
     states = {x: known[x] for x in sorted(hamiltonian.states, key=lambda x: x.name.count("'"))}
     return states | outputs | {price: known[price] for price in hamiltonian.costates.values()}
@@ -178,7 +177,7 @@ def _ends_well(hamiltonian: Hamiltonian, last: Arc, first: dict[sp.Symbol, sp.Ex
         return True
     # Otherwise the HJB equation may have a proved solution whose slope is the initial costate.
     try:
-        value = attempt(_SECONDS_FOR_THE_VALUE, lambda: solve_endless(hamiltonian.model))
+        value = attempt(_SECONDS_FOR_THE_VALUE, lambda: feasible_rule(hamiltonian))
     except SymdpError:
         return False
     if value is None or not value.proved or "V" not in value.formulas:
@@ -209,7 +208,7 @@ def _from_feedback(hamiltonian: Hamiltonian) -> Solution | None:
     if not ends.is_endless or ends.final:
         return None
     try:
-        rule = solve_endless(hamiltonian.model)
+        rule = feasible_rule(hamiltonian)
         if "V" not in rule.formulas or sp.Tuple(*rule.formulas.values()).has(sp.Piecewise):
             return None
         values = {u: rule.formulas[u.name] for u in hamiltonian.controls}
@@ -224,6 +223,9 @@ def _from_feedback(hamiltonian: Hamiltonian) -> Solution | None:
     conditions = essential(
         [simplest(c, hamiltonian.known) for c in (*wanted, *flow.solution.conditions)], hamiltonian.known
     )
+    for bound in () if rule.proved else hamiltonian.stated_bounds():
+        more = throughout(slack(bound).xreplace(flow.paths), ends.start, ends.end, hamiltonian.known)
+        conditions = essential([*conditions, *(more or ())], hamiltonian.known)
     if sp.false in conditions:
         return None
     paths = _formulas(hamiltonian, flow.paths, during(ends.start, ends.end, hamiltonian.known.with_(*conditions)))

@@ -60,10 +60,13 @@ class Search:
         for regimes, ending in _itineraries(self):
             allowed = _SECONDS_WITH_SWITCHES if regimes[1:] or self.plans else _SECONDS
             allowed = _SECONDS_FOR_CASES if self.plans and regimes[2:] else allowed
+            if regimes[2:] and not self.plans and any(len(tried) == 2 for tried, _ in self.unsolved):
+                allowed = _SECONDS_FOR_CASES  # If one date has no formula, two seldom have.
             if (left := began + allowed - time.process_time()) <= 0:
                 break
             for plan in self._plans(regimes, ending, left):
                 region = [c for c in plan.extremal.conditions if not isinstance(c, sp.Ne) and not c.has(t)]
+                region = [c.xreplace(plan.extremal.dates) for c in region]
                 outside = [point for point in uncovered if not all(holds(c, point) for c in region)]
                 if not self.plans or len(outside) < len(uncovered) or region:
                     self.plans.append(plan)
@@ -107,7 +110,7 @@ def _may_follow(before: Regime, after: Regime) -> bool:
 
 def _judged(extremal: Extremal) -> Plan:
     hamiltonian = extremal.arcs[0].regime.hamiltonian
-    domain = hamiltonian.known.with_(*extremal.conditions)
+    domain = extremal.known.with_(*extremal.conditions)
     arrow = partial(_arrow, known=domain)
     for theorem, test in (
         ("Mangasarian", lambda _: mangasarian(hamiltonian)),
