@@ -7,7 +7,7 @@ to give up early: they never prove anything.
 
 from collections.abc import Iterable
 from contextvars import ContextVar, copy_context
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from operator import add, mul, or_
 
 import sympy as sp
@@ -21,6 +21,7 @@ from symdp.model.domain import Domain, Interval, is_inequality, is_strict, slack
 from symdp.model.evaluation import Point, evaluate
 from symdp.model.functions import Expectation
 from symdp.model.sampling import sample
+from symdp.timing import attempt
 
 _ALLOWED = {
     ">": Sign.POSITIVE, ">=": Sign.NONNEGATIVE, "<": Sign.NEGATIVE, "<=": Sign.NONPOSITIVE,
@@ -28,6 +29,7 @@ _ALLOWED = {
 }  # fmt: skip
 _WAITING: ContextVar[tuple[sp.Expr, ...]] = ContextVar("signs being sought", default=())
 _DEEPEST_INQUIRY = 8
+_SECONDS_FOR_A_SIGN = 2.0
 _ODD_INCREASING = (sp.sinh, sp.tanh, sp.atan, sp.asinh, sp.erf, sp.sign)
 
 
@@ -112,7 +114,8 @@ def _unless_circular(expression: sp.Expr, domain: Domain) -> Sign:
         return Sign.UNKNOWN
     context = copy_context()
     context.run(_WAITING.set, (*waiting, expression))
-    return context.run(_by_algebra, expression, domain)
+    inquiry = partial(context.run, _by_algebra, expression, domain)
+    return inquiry() if waiting else attempt(_SECONDS_FOR_A_SIGN, inquiry) or Sign.UNKNOWN
 
 
 def _by_structure(expression: sp.Expr, domain: Domain) -> Sign:

@@ -26,10 +26,6 @@ class Interval:
         tighter = bound < self.high or (bound == self.high and not closed)
         return replace(self, high=bound, high_closed=closed) if tighter else self
 
-    @property
-    def is_empty(self) -> bool:
-        return bool(self.low > self.high) or (self.low == self.high and not (self.low_closed and self.high_closed))
-
 
 @dataclass(frozen=True)
 class Domain:
