@@ -43,6 +43,16 @@ def test_a_borrowing_limit_stays_slack_only_for_the_patient():
     assert path.conditions == [r >= rho]
 
 
+def test_the_impatient_reach_the_borrowing_limit_at_a_date_without_a_formula():
+    def spent(last):  # the present value of consumption less wages, with r = 0.05, rho = 0.1 and w = 1
+        return math.exp(0.05 * last) * (1 - math.exp(-0.1 * last)) / 0.1 - (1 - math.exp(-0.05 * last)) / 0.05
+
+    path = borrower("0 < r < rho").path()
+    first = path.subs(r=0.05, rho=0.1, w=1, a0=2, t=0)["c"]
+    assert path.proved
+    assert float(first) == pytest.approx(math.exp(0.05 * brentq(lambda last: spent(last) - 2, 0, 99)))
+
+
 def test_a_path_rests_on_the_edge_of_a_bound():
     problem = sd.OptimalControl(
         minimize="x^2 + u^2", choose="u", subject_to="x' = u, x >= 1", horizon=3, given="x(0) = 2"
@@ -76,6 +86,13 @@ def test_the_best_extremal_is_chosen_where_no_theorem_applies():
     path = problem.path()
     assert abs(path.subs(t=1)["x"]) == 1
     assert path.verify().status != "refuted"
+
+
+@pytest.mark.parametrize("verb", ["path", "solve"])
+def test_a_state_that_pays_without_bound_is_not_held_down(verb):
+    problem = sd.OptimalControl(maximize="x - u^2", choose="u", subject_to="x' = 2 x + u", discount=1, given="x(0) = 1")
+    with pytest.raises(sd.SymdpError, match="unbounded"):
+        getattr(problem, verb)()
 
 
 def test_a_proved_rule_from_the_path_replaces_an_unproved_guess():

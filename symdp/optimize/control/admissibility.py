@@ -18,7 +18,7 @@ from symdp.model.functions import differentiate
 from symdp.model.sampling import sample
 from symdp.optimize.concavity import Conditions, concave_if
 from symdp.optimize.control.arcs import Arc, Extremal
-from symdp.optimize.control.intervals import during, is_certain, simplest, throughout
+from symdp.optimize.control.intervals import during, is_certain, simplest, throughout, without_logarithms
 from symdp.optimize.control.regimes import Regime
 
 _SAMPLES = 12
@@ -67,7 +67,7 @@ def admissible(plan: Extremal, rivals: Sequence[Regime]) -> Extremal | None:
             return None
         unproved += [(arc, relation)] * (found is None)
     for arc in plan.arcs:
-        for relation in needs(arc.paths.values(), during(arc.low, arc.high, required.domain)):
+        for relation in needs(arc.paths.values(), without_logarithms(during(arc.low, arc.high, required.domain))):
             found = _keeps_finite(relation, arc, required.domain)
             if found is not None and not required.can_add(found):
                 return None

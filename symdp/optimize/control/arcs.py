@@ -20,7 +20,7 @@ from symdp.errors import IllPosedError, NoClosedFormError
 from symdp.model.dates import t
 from symdp.model.domain import Domain, slack
 from symdp.optimize.control.edges import Edge
-from symdp.optimize.control.exhaustion import lambert_date
+from symdp.optimize.control.exhaustion import only_date
 from symdp.optimize.control.intervals import dies_out, during
 from symdp.optimize.control.regimes import Flow, Regime, follow
 from symdp.optimize.control.transversality import Ending, holdings, present_value
@@ -126,7 +126,7 @@ def _joined(regimes: Sequence[Regime], ending: Ending | None) -> Iterator[Extrem
         solutions = solve_system(equations, unknowns, domain)
         if solutions is None:
             if len(switches) == 1 and (plan := _with_named_date(arcs, ending, equations, constants, domain)):
-                needed = (*conditions, *(limit for weight, limit in limits if weight == 1))
+                needed = [*conditions, *(limit for weight, limit in limits if weight == 1)]
                 if not sp.Tuple(*needed).has(*constants) and all(weight in (1, *last) for weight, _ in limits):
                     yield replace(plan, conditions=(*plan.conditions, *needed))
                     return
@@ -150,11 +150,12 @@ def _with_named_date(
 ) -> Extremal | None:
     """The plan in terms of its one switching date, which a condition at one of the ends then determines."""
     switch, known, plans = arcs[1].low, arcs[0].regime.hamiltonian.known, []
+    name = arcs[0].regime.hamiltonian.other_date
     for last in dict.fromkeys((equations[0], equations[-1])):
         found = solve_system([gap for gap in equations if gap != last], constants, domain)
         if found and len(found) == 1 and len(found[0]) == len(constants):
             gap = last.xreplace(found[0])
-            if root := lambert_date(gap.xreplace({switch: t}), arcs[0].low, arcs[1].high, known):
+            if root := only_date(gap.xreplace({switch: t}), arcs[0].low, arcs[1].high, known, name):
                 solved = tuple(_with_values(arc, found[0]) for arc in arcs)
                 plans.append(Extremal(solved, ending, tuple(root[1]), dates={switch: root[0]}, balance=gap))
     return min(

@@ -30,6 +30,7 @@ from symdp.optimize.control.hamiltonian import Hamiltonian, plain_name
 from symdp.optimize.control.intervals import dies_out, during
 from symdp.optimize.control.narration import refusal
 from symdp.optimize.control.paths import degenerate_cases, paths_by_case
+from symdp.optimize.control.rivals import OutdoneError
 from symdp.optimize.control.search import Plan, Search
 from symdp.optimize.control.walls import feasible_rule
 from symdp.optimize.user_guesses import fit, new_names
@@ -37,7 +38,7 @@ from symdp.systems.accumulation import antiderivative
 from symdp.timing import attempt
 
 _SECONDS_FOR_THE_VALUE = 2.0
-_SECONDS_FOR_THE_PATH = 3.0
+_SECONDS_FOR_THE_PATH = 4.0
 _SAMPLES = 60
 
 
@@ -83,6 +84,8 @@ def _endless(model: ControlModel, forms: Mapping[str, sp.Expr]) -> Solution:
 def _if_paths_serve(model: ControlModel) -> Solution | None:
     try:
         return None if model.functions else attempt(_SECONDS_FOR_THE_PATH, lambda: _from_paths(model))
+    except OutdoneError:
+        raise
     except NoClosedFormError:
         return None
 

@@ -6,6 +6,7 @@ from symdp.algebra.terms import factored
 from symdp.algebra.tidy import size, tidy
 from symdp.model.dates import t
 from symdp.model.domain import Domain
+from symdp.optimize.control.intervals import without_logarithms
 from symdp.systems.presentation import presented, tidy_path
 
 _WAVES = [sp.sinh, sp.cosh]
@@ -14,7 +15,7 @@ _WAVES = [sp.sinh, sp.cosh]
 def shortest_path(path: sp.Expr, domain: Domain) -> sp.Expr:
     if path.has(sp.Integral):
         return path
-    tidied = tidy_path(path, domain)
+    tidied = tidy_path(path, without_logarithms(domain))
     forms = [path, tidied, presented(tidied), sp.powsimp(tidied), sp.powsimp(sp.expand_mul(tidied))]
     if path.has(sp.sinh) and path.has(sp.cosh):
         forms.append(sp.powsimp(sp.expand(path.rewrite(_WAVES, sp.exp))))

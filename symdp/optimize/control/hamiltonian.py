@@ -36,7 +36,7 @@ class Hamiltonian:
         self._taken = {symbol.name for symbol in (*model.variables, *model.parameters)}
         stem = "mu" if present_value else "lambda"
         self.costates = {x: self.fresh(f"{stem}_{plain_name(x)}") for x in self.states}
-        self.name, self.lagrangian = self.fresh("H"), self.fresh("L")
+        self.name, self.lagrangian, self.other_date = self.fresh("H"), self.fresh("L"), self.fresh("s")
         self.motion = self.problem.motion
         self.weight = sp.exp(-model.discount * t) if present_value else sp.S.One
         self.rate = sp.S.Zero if present_value else model.discount

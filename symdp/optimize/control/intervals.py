@@ -24,6 +24,15 @@ def during(low: sp.Expr, high: sp.Expr, domain: Domain) -> Domain:
     return domain.with_(t > low, *(() if high is sp.oo else (t < high,)))
 
 
+def without_logarithms(domain: Domain) -> Domain:
+    """A wider domain in which signs are far quicker to find: it lacks the facts about logarithms of long sums."""
+
+    def is_slow(relation: sp.Basic) -> bool:
+        return any(log.has(sp.Add) and len(log.free_symbols) > 1 for log in relation.atoms(sp.log))
+
+    return Domain(tuple(r for r in domain.relations if not is_slow(r)), domain.shapes)
+
+
 def signed_part(expression: sp.Expr, domain: Domain) -> sp.Expr:
     """A simpler expression of the same sign, wherever the first is finite. exp(a) - exp(b) becomes a - b."""
     if side := _strict_side(expression, domain):
@@ -133,13 +142,12 @@ def throughout(gap: sp.Expr, low: sp.Expr, high: sp.Expr, domain: Domain, strict
     if not gap.has(t):
         return [simplest(kind(gap, 0, evaluate=False), domain)]
     if sp.Tuple(low, high).has(sp.log) and sp.Tuple(low, high).free_symbols and high is not sp.oo:
-        # Signs are slow to find among logarithms, and what is monotone at all dates needs no facts about these.
-        plain = Domain(tuple(r for r in domain.relations if not r.has(sp.log)), domain.shapes)
+        plain = without_logarithms(domain)  # What is monotone at all dates needs no facts about these two.
         if not any(condition.has(t) for condition in needs([gap], plain)):
             change = signed_part(differentiate(gap, t), plain)
             if not change.has(t) and not strict:
-                values = (gap.xreplace({t: end}) for end in (low, high))
-                return [simplest(sp.Ge(v, 0, evaluate=False), plain) for v in values if not is_zero(v, plain)]
+                at_ends = (gap.xreplace({t: end}) for end in (low, high))
+                return [simplest(sp.Ge(v, 0, evaluate=False), plain) for v in at_ends if not is_zero(v, plain)]
     if (verdict := decide(kind(gap, 0, evaluate=False), inside)) is not None:
         return [] if verdict else [sp.false]
     if high is sp.oo and not strict and (rate := _rate_against_a_floor(gap, inside)) is not None:

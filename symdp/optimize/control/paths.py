@@ -6,6 +6,7 @@ have a feedback rule, and then the path follows from that.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache, partial
 from itertools import groupby
@@ -35,7 +36,7 @@ from symdp.optimize.control.hamiltonian import Hamiltonian, plain_name
 from symdp.optimize.control.intervals import dies_out, during, is_certain, simplest, throughout
 from symdp.optimize.control.narration import narrate_plan, refusal
 from symdp.optimize.control.regimes import Chart, follow
-from symdp.optimize.control.rivals import is_beaten
+from symdp.optimize.control.rivals import OutdoneError, is_beaten, require_better_than_idling
 from symdp.optimize.control.search import Plan, Search
 from symdp.optimize.control.transversality import holdings, is_asset, present_value
 from symdp.optimize.control.walls import feasible_rule
@@ -43,6 +44,7 @@ from symdp.optimize.margins import neat
 from symdp.systems.working import path_lines
 from symdp.timing import attempt
 
+_DIGITS = 20
 _SECONDS_FOR_A_CASE = 1.0
 _SECONDS_FOR_THE_VALUE = 2.0
 
@@ -79,13 +81,24 @@ def paths_by_case(search: Search) -> list[tuple[Plan, Solution]]:
     kept = [
         plan for plan in search.plans if plan.theorem or len(extremals) == 1 or not is_beaten(plan.extremal, extremals)
     ]
-    first, *others = sorted(kept or search.plans, key=_precedence)
-    found = [(first, _solution(search, first))]
+    return _as_cases(search, sorted(kept or search.plans, key=_precedence))
+
+
+def _as_cases(search: Search, plans: list[Plan]) -> list[tuple[Plan, Solution]]:
+    first, *others = plans
+    try:
+        found = [(first, _solution(search, first))]
+    except OutdoneError:
+        if not others:
+            raise
+        return _as_cases(search, others)
+    shared = [c for c in first.conditions if all(c in plan.conditions for plan in others)]
     for plan in (plan for plan in others if plan.theorem or not first.theorem):
-        if case := tuple(c for c in plan.conditions if not isinstance(c, sp.Ne) and c not in first.conditions):
-            found.append(
-                (plan, replace(_solution(search, plan), case=tuple(c.xreplace(plan.extremal.dates) for c in case)))
-            )
+        if any(not isinstance(c, sp.Ne) and c not in first.conditions for c in plan.conditions):
+            case = tuple(c for c in plan.conditions if not isinstance(c, sp.Ne) and c not in shared)
+            with suppress(OutdoneError):
+                dated_case = tuple(c.xreplace(plan.extremal.dates) for c in case)
+                found.append((plan, replace(_solution(search, plan), case=dated_case)))
     return found
 
 
@@ -96,7 +109,7 @@ def _precedence(plan: Plan) -> tuple[bool, int, int]:
 
 def _solution(search: Search, plan: Plan) -> Solution:
     hamiltonian, extremal = search.hamiltonian, plan.extremal
-    conditions = essential(plan.conditions, extremal.known)
+    conditions = essential(plan.conditions, extremal.known) if plan.premises else list(plan.conditions)
     domain = extremal.known.with_(*(c for c in conditions if not c.has(t)))
     pieces = [_formulas(hamiltonian, arc.paths, during(arc.low, arc.high, domain)) for arc in extremal.arcs]
     # A value that only the general solution excludes, such as a resonance, is covered by continuity.
@@ -106,7 +119,8 @@ def _solution(search: Search, plan: Plan) -> Solution:
     poles = [simplest(c, inside) for c in needs(parts, inside) if isinstance(c, sp.Ne) and not c.has(t)]
     nonzero = [f for c in region if is_strict(c) for f in sp.Mul.make_args(factored(slack(c))) if not f.is_number]
     poles = [c for c in poles if c.is_Atom or not any(factored(slack(c) / f).is_number for f in nonzero)]
-    conditions = essential([*region, *poles], extremal.known)
+    poles = [c for c in poles if c is not sp.true]
+    conditions = essential([*region, *poles], extremal.known) if poles else region
     formulas = {x.name: _in_turn([piece[x] for piece in pieces], extremal.arcs) for x in pieces[0]}
     notes = [say("Not proved: that {} along the path. Confirm the result with verify().", r) for r in extremal.unproved]
     if not plan.theorem:
@@ -115,6 +129,7 @@ def _solution(search: Search, plan: Plan) -> Solution:
                 "is optimal, or that any path is. Confirm the result with verify().")
         )  # fmt: skip
     elif hamiltonian.ends.is_endless and not _ends_well(hamiltonian, extremal.arcs[-1], pieces[0], domain):
+        require_better_than_idling(extremal)
         notes.append(say("Not proved: that no other plan gains in the limit. Confirm the result with verify()."))
     flows = [arc.flow.solution for arc in extremal.arcs]
     solution = Solution(
@@ -129,6 +144,8 @@ def _solution(search: Search, plan: Plan) -> Solution:
     )
     if dates := extremal.dates:
         formulas = {name: formula.xreplace(dates) for name, formula in formulas.items()}
+        if all(date.is_Float for date in dates.values()):
+            formulas = {name: formula.evalf(_DIGITS) for name, formula in formulas.items()}
         needed = tuple(condition.xreplace(dates) for condition in conditions)
         solution = replace(solution, formulas=formulas, conditions=needed, parts=tuple(dates.items()))
     integrals = extremal.arcs[0].flow.integrals
