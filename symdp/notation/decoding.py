@@ -4,9 +4,9 @@ import codecs
 import locale
 import os
 import re
-import warnings
 
-from symdp.errors import InputError, SymdpWarning
+from symdp.errors import InputError
+from symdp.notation.calls import warn
 
 _LARGEST_FILE = 200_000_000
 _MARKS = {
@@ -68,11 +68,9 @@ def _guessed(data: bytes, path: str | os.PathLike[str]) -> str:
         encoding, doubtful = _code_page(data), _NOT_ASCII
         text = data.decode(encoding)
     if word := re.search(rf"\w{{0,20}}{doubtful}\w{{0,20}}", text):
-        warnings.warn(
+        warn(
             f'{path} does not mark its encoding, and was read as {encoding}, with "{word[0]}" in line '
-            f"{len(text[: word.end()].splitlines())}. If that is wrong, save the file as UTF-8.",
-            SymdpWarning,
-            stacklevel=2,
+            f"{len(text[: word.end()].splitlines())}. If that is wrong, save the file as UTF-8."
         )
     return text
 

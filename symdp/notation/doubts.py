@@ -1,11 +1,10 @@
 """Warnings about a problem that reads well, but perhaps not as its author meant."""
 
-import warnings
 from collections.abc import Collection, Iterable
 
 import sympy as sp
 
-from symdp.errors import SymdpWarning
+from symdp.notation.calls import warn
 from symdp.notation.spelling import GREEK_NAMES, merged_shapes
 from symdp.notation.vocabulary import Notes, spell_with
 
@@ -20,4 +19,4 @@ def warn_of_doubts(notes: Notes, variables: Collection[str], formulas: Iterable[
     if any(symbol.name.rstrip("'") in (*variables, "t") for exponent in exponents for symbol in exponent.free_symbols):
         messages.append("e is one of this problem's names, so e^x is a power of it. For the exponential, write exp(x).")
     for message in messages:
-        warnings.warn(message, SymdpWarning, stacklevel=2)
+        warn(message)

@@ -11,14 +11,12 @@ and whether `Ak` is one name, depends on the problem. A generated parser would l
 and would spend longer building its tables at each start than this one takes to read a whole problem.
 """
 
-import warnings
-
 import sympy as sp
 
-from symdp.errors import SymdpWarning
 from symdp.model.dates import Time
 from symdp.model.functions import Expectation
 from symdp.notation import arithmetic
+from symdp.notation.calls import warn
 from symdp.notation.references import References
 from symdp.notation.statements import Approximation, Statement, relate
 from symdp.notation.tokens import CLOSERS, DEEPEST_NESTING, INDEX, RELATIONS, Token
@@ -91,9 +89,7 @@ class Grammar(References):
             rising = all(isinstance(r, sp.Lt | sp.Le) for r in (*before, *after))
             if rising and low.is_number and high.is_number and a.is_Symbol and b.is_Symbol and a != b:
                 message = f"{before[0]}, {after[0]} was read as two separate bounds. To bound both names on both sides,"
-                warnings.warn(
-                    f"{message} write {low} < {a} < {high}, {low} < {b} < {high}.", SymdpWarning, stacklevel=2
-                )
+                warn(f"{message} write {low} < {a} < {high}, {low} < {b} < {high}.")
 
     def _next_item(self) -> bool:
         while self.accept(*_SEPARATORS):

@@ -1,19 +1,22 @@
 """The laws of shocks: reading them, and what each needs of its parameters and says of its values."""
 
-import warnings
+import re
 from collections.abc import Mapping
 from dataclasses import fields
 
 import sympy as sp
 
-from symdp.errors import InputError, SymdpWarning
+from symdp.errors import InputError
 from symdp.model.dates import split_date, t
 from symdp.model.shocks import Exponential, Finite, Law, LogNormal, Markov, Moments, Normal, Shock, Uniform
+from symdp.notation.calls import warn
 from symdp.notation.reader import Reader, is_sequence
 from symdp.notation.statements import relate
 from symdp.notation.vocabulary import Stage, nearest
 
 _NAMED = {"normal": Normal, "lognormal": LogNormal, "uniform": Uniform, "exponential": Exponential}
+_ABBREVIATED = {"n": Normal, "u": Uniform, "unif": Uniform}
+_DECORATION = re.compile(r"\\(?:mathcal|mathrm|text|operatorname|left|right)|[-{}$\s]")
 _FORMS = (
     'Use "Normal(mean, sd)", "LogNormal(mean, sd)", "Uniform(a, b)", "Exponential(rate)", or a mapping with "values" '
     'and "probabilities", "values" and "transition", or "mean" and "variance".'
@@ -86,20 +89,34 @@ def _law(reader: Reader, source: object, where: str) -> Law:
 
 
 def _named_law(reader: Reader, text: str, where: str) -> Law:
-    name, bracket, rest = text.partition("(")
-    kind = _NAMED.get(name.strip().lower().replace("-", ""))
+    name, bracket, rest = re.sub(r"^([^(]*)\[(.*)\]\s*$", r"\1(\2)", text).partition("(")
+    word = _DECORATION.sub("", name).lower()
+    kind = (_NAMED | _ABBREVIATED).get(word)
     if kind is None or not bracket:
         hint = nearest(name.strip(), [law.__name__ for law in _NAMED.values()])
         raise InputError(f'{where}, "{text[:60]}", is not known. {_FORMS}{hint}')
-    grammar = reader.grammar(bracket + rest, where)
+    grammar = reader.grammar("\\left" * ("\\left" in name) + bracket + rest, where)
     arguments, names = grammar.arguments(), [field.name for field in fields(kind)]
     if grammar.peek().kind or len(arguments) != len(names) or sp.Tuple(*arguments).has(sp.oo, -sp.oo):
         raise InputError(f'{where}, "{text[:60]}", should read {kind.__name__}({", ".join(names)})')
     spread = arguments[-1]
+    if word == "n":
+        return Normal(arguments[0], _standard_deviation(spread, text, where))
     if kind in (Normal, LogNormal) and spread.is_Pow and spread.exp == 2 and reader.vocabulary.stage is Stage.PROBLEM:
         message = f"{where} has the standard deviation {spread.base}^2. If that is the variance, write {spread.base}."
-        warnings.warn(message, SymdpWarning, stacklevel=2)
+        warn(message)
     return kind(*arguments)
+
+
+def _standard_deviation(spread: sp.Expr, text: str, where: str) -> sp.Expr:
+    """Books write N(mean, variance) and programs N(mean, sd), so only a square or a 1 tells which is meant."""
+    if spread.is_Pow and spread.exp == 2:
+        return spread.base
+    if spread == 1 or (spread.is_number and re.search(r",\s*[\d.]+(?:\^2|\^\{2\}|\*\*2|²)\s*\)\s*$", text)):
+        return sp.sqrt(spread)
+    raise InputError(
+        f'{where}, "{text[:60]}", may give a variance or a standard deviation. Write N(mean, sd^2) or Normal(mean, sd).'
+    )
 
 
 def _transition(reader: Reader, source: object, size: int, where: str) -> tuple[tuple[sp.Expr, ...], ...]:
@@ -131,5 +148,5 @@ def _distribution(
     if abs(total - 1) > _PRINTING_ERROR:
         raise InputError(f"{what} sum to {float(total):g}, not 1.{advice}")
     if abs(total - 1) > 1e-12:
-        warnings.warn(f"{what} sum to {float(total):.10g}, and were rescaled to sum to 1", SymdpWarning, stacklevel=2)
+        warn(f"{what} sum to {float(total):.10g}, and were rescaled to sum to 1")
     return tuple(p / total for p in row)

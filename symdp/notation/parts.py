@@ -137,7 +137,7 @@ def read_functions(source: object) -> dict[str, tuple[str, ...]]:
 
 
 def _read(reader: Reader, sources: Sources) -> Parts:
-    laws = reader.relations(sources.laws, sources.laws_name)
+    laws = _two_sided(reader.relations(sources.laws, sources.laws_name))
     if infinite := [law for law in laws if law.has(sp.oo, -sp.oo) and not _is_no_bound(law)]:
         raise InputError(f"{show(infinite[0])} in {sources.laws_name} is not finite")
     formulas = {name: reader.formula(source, name) for name, source in sources.objectives.items()}
@@ -150,8 +150,20 @@ def _read(reader: Reader, sources: Sources) -> Parts:
         laws=tuple(dict.fromkeys(law for law in laws if not _is_no_bound(law))),
         choices=tuple(dict.fromkeys(choices)),
         shocks=read_shocks(reader, sources.shocks),
-        assumptions=tuple(reader.relations(sources.assume, "assume")),
+        assumptions=tuple(_two_sided(reader.relations(sources.assume, "assume"))),
     )
+
+
+def _two_sided(relations: list[sp.Rel]) -> list[sp.Rel]:
+    """The relations with |x| < y as -y < x < y, which has no kink and from which more can be proved."""
+    split = []
+    for relation in relations:
+        if isinstance(relation, sp.Eq | sp.Ne) or not isinstance(relation.lts, sp.Abs):
+            split.append(relation)
+        else:
+            inner, sign = relation.lts.args[0], relation.rel_op.replace(">", "<")
+            split += [relate(-relation.gts, sign, inner), relate(inner, sign, relation.gts)]
+    return split
 
 
 def _is_no_bound(law: sp.Rel) -> bool:

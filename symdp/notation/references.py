@@ -5,13 +5,12 @@ depends on what the name is known to be.
 """
 
 import re
-import warnings
 from abc import ABC, abstractmethod
 
 import sympy as sp
 
-from symdp.errors import SymdpWarning
 from symdp.model.dates import At, Time, dated, split_date, t
+from symdp.notation.calls import warn
 from symdp.notation.cursor import Cursor
 from symdp.notation.spelling import GREEK_NAMES
 from symdp.notation.tokens import INDEX, RELATIONS, Token
@@ -156,7 +155,7 @@ class References(Cursor, ABC):
         of_variable = self.vocabulary.is_variable("".join(token.text for token in inside).rstrip("'"))
         is_word = name.text.isalpha() and len(name.text) > 2 and name.text not in (*GREEK_NAMES, *self.vocabulary.known)
         if self.vocabulary.stage is Stage.PROBLEM and (of_variable or is_word):
-            warnings.warn(f"{name.text}(...) was read as a product. {advice}", SymdpWarning, stacklevel=2)
+            warn(f"{name.text}(...) was read as a product. {advice}")
 
     def _is_alternating_sign(self, content: str) -> bool:
         """`b(-1)^t` is a product, although `k(-1)^alpha` holds a lag."""

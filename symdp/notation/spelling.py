@@ -63,6 +63,16 @@ _EATEN_BACKSLASH = (
 )
 _BRACES = r"\{(?:[^{}]|\{[^{}]*\})*\}"
 
+_BLANK = r"(?:\s|\\[,;: ]|\\q?quad|~)*"
+# What surrounds a constraint in print and says nothing more: "s.t.", "for all t" and "t = 0, 1, ...".
+_LEAD_IN = r"^[\s$]*(?:\\(?:text|mbox|mathrm)\{ *(?:s\. ?t\.|subject to) *\}|s\. ?t\.|subject to\b):?"
+_FOR_ALL = rf"(?:\\forall|∀|\\text\{{ *for all *\}}|\bfor all\b){_BLANK}"
+_DOTS = r"(?:\\[lc]?dots|\.\.\.|…)"
+_EVERY_DATE = (
+    rf"(?:{_FOR_ALL}t(?: *(?:>=|≥|\\geq?) *0)?|(?:{_FOR_ALL}|(?<=[,;\s]))t *= *0(?: *, *[12])* *, *{_DOTS})"
+    r"(?=\s*(?:$|[;$\n]|\.(?!\d)|\\\\|,\s*[^\s\dT]))"
+)
+
 
 def splits_letters(typed: str) -> bool:
     """Whether letters side by side are a product, as they are in LaTeX and in an equation editor's italics."""
@@ -93,6 +103,7 @@ def normalize(typed: str, where: str) -> Text:
         command = _ESCAPES.get(eaten[0][0], "") + re.split("[^a-z]", typed[eaten.start() + 1 :])[0][:12]
         advice = f'If this was a backslash, use a raw string, r"\\{command}", or single quotes in a TOML file.'
         raise text.error("a control character", *eaten.span(), advice)
+    text = text.rewrite(rf"{_LEAD_IN}|{_EVERY_DATE}|\\(?:label|tag\*?)\{{[^{{}}]*\}}", " ")
     if not typed.isascii():
         text = _from_unicode(text)
     if "\\" in typed or "$" in typed:

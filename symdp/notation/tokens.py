@@ -26,6 +26,13 @@ _SIGNS = {
     "\\frac": "frac",
 }
 _SIGN = re.compile(r"\*\*|[=:<>!~]=|=<|<>|\\\\|\\frac|[-+*/^=<>≈()\[\]{},;|&!'\r\n𝔼]")
+_INSTEAD = {
+    "int": "In an objective, give only what is integrated: the rest goes in discount= and horizon=. A mean is E[...].",
+    "sum": "In an objective, give one period's term: the rest goes in discount= and periods=. Write other sums out.",
+    "lim": 'Transversality is imposed for you. An equation takes given="no bubble", or a limit as in x(oo) = 0.',
+    "sim": 'A distribution goes in shocks=, as in {"eps": "Normal(0, s)"}.',
+    "begin": "Write a system as one equation for each row.",
+}
 _CASES = re.compile(r"\\(begin|end) *\{d?cases\}")
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+(?![0-9.]))?")
 _DECIMAL = re.compile(r"[0-9]+\.?[0-9]*|\.[0-9]+")
@@ -123,7 +130,11 @@ class _Scanner:
         if self.source[start] == "\\" and (cases := _CASES.match(self.source, start)):
             return [Token("cases" if cases[1] == "begin" else "end", cases[0], *cases.span())]
         if self.source[start] == "\\" and (command := _LETTERS.match(self.source, start + 1)):
-            raise self.text.error(f'"\\{command[0]}" cannot be read', start, command.end(), "Write it in plain text.")
+            advice = _INSTEAD.get(command[0], "Write it in plain text.")
+            raise self.text.error(f'"\\{command[0]}" cannot be read', start, command.end(), advice)
+        if self.source[:start].rstrip().endswith(("§max", "§min")) and self.source[start] == "_":
+            advice = "Give one period's payoff alone. The choices go in choose=, and tomorrow's value is added for you."
+            raise self.text.error("an optimisation", start - 4, start + 1, advice)
         character = self.source[start]
         shown = f'"{character}"' if character.isprintable() else f"U+{ord(character):04X}"
         raise self.text.error(f"unexpected character {shown}", start, start + 1)

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from symdp.errors import InputError
+from symdp.notation.calls import advice_on_keyword
 from symdp.problems.bellman import Bellman
 from symdp.problems.control import OptimalControl
 from symdp.problems.equations import DifferenceEquation, DifferentialEquation
@@ -66,16 +67,11 @@ def _kind(table: Mapping[str, Any]) -> type[AnyProblem]:
 
 
 def _check_keys(kind: type[AnyProblem], arguments: Mapping[str, Any]) -> None:
-    from symdp.notation.text import listing
-    from symdp.notation.vocabulary import nearest
-
     parameters = inspect.signature(kind).parameters
     keys = ["kind", "format", *parameters]
     if strangers := [key for key in arguments if key not in keys]:
-        raise InputError(
-            f'unknown key "{strangers[0][:60]}". {kind.__name__} takes {listing(list(parameters))}.'
-            + nearest(strangers[0], keys)
-        )
+        word = strangers[0][:60]
+        raise InputError(f'unknown key "{word}". {advice_on_keyword(word, kind.__name__, [*parameters, "format"])}')
     if swallowed := [key for key in keys if key in _nested_keys(arguments.get("shocks"))]:
         raise InputError(f"{swallowed[0]} stands below [shocks], so TOML makes it part of a shock. Move it above.")
     if missing := [name for name, p in parameters.items() if p.default is p.empty and name not in arguments]:

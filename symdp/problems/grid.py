@@ -1,12 +1,12 @@
 """Solutions on grids. NumPy loads when the first one is asked for."""
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import sympy as sp
 
-from symdp.errors import InputError, SymdpWarning, TimeLimitError
+from symdp.errors import InputError, TimeLimitError
+from symdp.notation.calls import Guided, warn
 from symdp.problems.problem import Formula
 from symdp.problems.result import Result, UnknownKeyError
 from symdp.render.display import Displayed
@@ -148,7 +148,7 @@ class GridResult(Displayed, Mapping[str, Any]):
         return grid_page(self._solution, steps)
 
 
-class OnGrid:
+class OnGrid(Guided):
     """The verb that Bellman equations and stopping problems share."""
 
     _model: Any
@@ -180,7 +180,7 @@ class OnGrid:
             time_limit=time_limit,
         )  # fmt: skip
         for warning in result._solution.warnings:
-            warnings.warn(warning, SymdpWarning, stacklevel=2)
+            warn(warning)
         return result
 
 

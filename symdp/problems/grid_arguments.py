@@ -12,10 +12,13 @@ from symdp.errors import InputError
 from symdp.model.dates import by_name, dated
 from symdp.model.problems import BellmanModel, StoppingModel
 from symdp.notation.answers import read_formula, read_names, read_values
+from symdp.notation.calls import warn
 from symdp.numeric.grid.iteration import Plan
 from symdp.numeric.grid.problem import Array
 
 Model = BellmanModel | StoppingModel
+
+_USUAL_COUNT = 10
 
 
 def read_grids(model: Model, grids: object) -> dict[sp.Symbol, Array | int]:
@@ -54,6 +57,8 @@ def _points(symbol: sp.Symbol, given: Any) -> Array:
         raise InputError(f"the grid for {symbol} must be a list or an array of real numbers") from None
     if points.ndim != 1 or not len(points) or not np.isfinite(points).all():
         raise InputError(f"the grid for {symbol} must be one row of finite numbers, with at least one point")
+    if isinstance(given, tuple) and len(given) == 3 and isinstance(given[2], int) and given[2] >= _USUAL_COUNT:
+        warn(f"the grid for {symbol} was read as three points. For {given[2]} points, write numpy.linspace{given}.")
     steps = np.diff(points)
     if len(unsorted := np.flatnonzero(steps <= 0)):
         raise InputError(

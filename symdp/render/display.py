@@ -7,12 +7,13 @@ import pathlib
 from typing import TYPE_CHECKING
 
 from symdp.errors import InputError
+from symdp.notation.calls import Guided
 
 if TYPE_CHECKING:
     from symdp.render.page import Page
 
 
-class Displayed(abc.ABC):
+class Displayed(Guided, abc.ABC):
     """An object that prints as mathematics. The printers load on first use."""
 
     @abc.abstractmethod
