@@ -20,6 +20,7 @@ GREEK = (
     *("kappa", "lambda", "mu", "nu", "xi", "pi", "rho", "varrho", "sigma", "tau", "upsilon", "phi", "varphi", "chi"),
     *("psi", "omega", "Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega"),
 )
+_HORIZON = sp.Symbol("T")
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ class Order:
 
     def _is_variable(self, symbol: sp.Symbol) -> bool:
         base, date = split_date(symbol)
-        return symbol == t or date != 0 or base in self.variables
+        return symbol == t or date != 0 or base in self.variables or symbol.name.endswith("^*")
 
     def _subject(self, term: sp.Expr) -> tuple[tuple[int, str], ...]:
         """The variables in a term, Latin before Greek so that shocks and multipliers close a sum."""
@@ -139,7 +140,7 @@ class Order:
             return 12
         if base.is_Function and not isinstance(base, At):
             return 11 if self.varies(factor) else 10
-        if not base.is_Function and _symbols(base) == {t}:
+        if (not base.is_Function and _symbols(base) == {t}) or (base == _HORIZON and not self.varies(base)):
             return 5
         if self.varies(factor):
             return 9 if base.is_Add else 7 if not base.is_Symbol or _is_greek(base.name) else 8

@@ -76,6 +76,11 @@ def as_decimal(number: sp.Expr, decimals: bool) -> Decimal | None:
     return Context(prec=_ROUNDED_DIGITS).divide(number.p, number.q).normalize()
 
 
+def steady(variable: sp.Symbol) -> sp.Symbol:
+    """The symbol for a variable's steady state."""
+    return sp.Symbol(variable.name + "^*")
+
+
 def is_rounded(expression: sp.Basic, decimals: bool) -> bool:
     """Whether printing loses digits of some number."""
     shown = ((number, as_decimal(number, decimals)) for number in expression.atoms(sp.Rational))

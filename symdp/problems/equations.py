@@ -11,6 +11,7 @@ from symdp.problems.problem import Formula, Formulas, Problem, Statements
 from symdp.problems.reports import Steps
 from symdp.problems.result import Result
 from symdp.problems.stability import Stability
+from symdp.problems.steady_states import SteadyStates
 from symdp.timing import DEFAULT_TIME_LIMIT, within
 
 if TYPE_CHECKING:
@@ -50,15 +51,15 @@ class Equations(Problem["SystemModel"]):
 
         return self._solved(lambda: solve_equations(self._model), time_limit)
 
-    def steady_states(self, *, time_limit: float | None = DEFAULT_TIME_LIMIT) -> list[Result]:
-        """One result for each real steady state in the domain. With shocks, these are the deterministic ones.
+    def steady_states(self, *, time_limit: float | None = DEFAULT_TIME_LIMIT) -> SteadyStates:
+        """A list with a result for each real steady state in the domain. With shocks, these are deterministic.
 
         >>> [state["x"] for state in DifferentialEquation("x' = x^2 - 4").steady_states()]
         [-2, 2]
         """
         from symdp.systems.steady_states import steady_states
 
-        return [Result(state) for state in within(time_limit, lambda: steady_states(self._model))]
+        return SteadyStates(self._model, map(Result, within(time_limit, lambda: steady_states(self._model))))
 
     def stability(self, at: Formulas | None = None, *, time_limit: float | None = DEFAULT_TIME_LIMIT) -> Stability:
         """The roots at the steady state, and what they imply. `at` picks among several steady states.

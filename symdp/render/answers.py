@@ -1,19 +1,20 @@
 """A solution: its formulas, where they hold, and on request the derivation as a model answer."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
 from symdp.model.dates import At, Time, split_date, t
 from symdp.model.derivation import equal, say
-from symdp.model.problems import SystemModel
+from symdp.model.problems import Model, SystemModel
 from symdp.model.solution import Solution
 from symdp.notation.chains import as_chains
+from symdp.notation.writer import steady
 from symdp.render.digits import with_digits
-from symdp.render.page import Block, Display, Heading, Page, display, listed, page_about
+from symdp.render.page import Block, Display, Page, listed, page_about
 from symdp.render.shocks import as_lectured
 from symdp.render.shortening import put_name
-from symdp.render.statement import derived_statement, has_lags, steady, value_function
+from symdp.render.statement import has_lags, model_answer, value_function
 
 _TITLES = {
     "solve": "Solution",
@@ -34,12 +35,26 @@ _TITLES = {
 def solution_page(solution: Solution, steps: bool = False) -> Page:
     solution = as_lectured(solution, steps)
     title = _TITLES.get(solution.verb, "Result")
-    blocks = [*_answer(solution), *_special_cases(solution), _standing(solution)]
+    blocks = [*_answer(solution), *_special_cases(solution), *_units(solution.model), _standing(solution)]
     if steps:
-        derivation: list[Block] = [Heading("Derivation"), *solution.steps] if solution.steps else []
-        blocks = [Heading("Problem"), *derived_statement(solution.model), *derivation, Heading("Result"), *blocks]
-    dates = _is_path(solution) or solution.verb == "lagrangian" or has_lags(solution.model)
+        blocks = model_answer(solution.model, solution.steps, blocks)
+    dates = _is_path(solution) or solution.verb == "lagrangian" or has_lags(solution.model, steps)
     return page_about(solution.model, title, blocks, dates and solution.verb != "steady_states")
+
+
+def steady_states_page(model: SystemModel, solutions: Sequence[Solution], steps: bool = False) -> Page:
+    """Every steady state of a system. A step that they share is shown once."""
+    if len(solutions) == 1:
+        return solution_page(solutions[0], steps)
+    blocks: list[Block] = [] if solutions else [say("There is no steady state in the domain.")]
+    for number, solution in enumerate(solutions, 1):
+        blocks += [say(f"Steady state {number}:"), *_answer(solution), *_special_cases(solution)]
+    if solutions:
+        blocks.append(_standing(min(solutions, key=lambda solution: solution.proved)))
+    if steps:
+        taken = [step for solution in solutions for step in solution.steps]
+        blocks = model_answer(model, [step for i, step in enumerate(taken) if step not in taken[:i]], blocks)
+    return page_about(model, "Steady states", blocks)
 
 
 def _answer(solution: Solution) -> Iterator[Block]:
@@ -57,6 +72,13 @@ def _special_cases(solution: Solution) -> Iterator[Block]:
         yield from _special_cases(special)
 
 
+def _units(model: Model) -> Iterator[Block]:
+    """A linearised system keeps the names of the levels, so its solution must say what they stand for."""
+    if isinstance(model, SystemModel) and model.around:
+        words = "The variables are deviations from the steady state"
+        yield listed(words + ", in logarithms for", model.in_logs) if model.in_logs else say(words + ".")
+
+
 def _standing(solution: Solution) -> Block:
     if solution.proved:
         return say("Every step is proved.")
@@ -69,10 +91,7 @@ def _formulas(solution: Solution) -> Iterator[Block]:
     formulas = {key: _abbreviated(sp.S(formula), parts) for key, formula in solution.formulas.items()}
     definitions = [with_digits(equal(name, value), solution.model.decimals) for name, value in parts]
     lines = (equal(_left_side(solution, key), formula) for key, formula in formulas.items())
-    yield Display(tuple(with_digits(line, solution.model.decimals) for line in lines))
-    if definitions:
-        yield say("where")
-        yield display(*definitions)
+    yield Display(tuple(with_digits(line, solution.model.decimals) for line in lines), tuple(definitions))
 
 
 def _used_parts(solution: Solution) -> list[tuple[sp.Symbol, sp.Expr]]:

@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from symdp.model.dates import t
 from symdp.model.derivation import Chain
 from symdp.notation.writer import is_rounded
 
@@ -39,8 +40,14 @@ def _in_digits(formula: sp.Basic) -> sp.Basic:
 
 
 def unreadable_numbers(formula: sp.Basic) -> dict[sp.Expr, sp.Float]:
-    """The digits of each product of radicals whose coefficient is rounded in print, or that holds several."""
-    found = {}
+    """The digits of the numbers whose exact form tells nothing.
+
+    These are angles, irrational growth factors, and radicals that come several at once or with a rounded coefficient.
+    """
+    bases = (power.base for power in formula.atoms(sp.Pow) if power.exp.has(t) and power.base.is_Mul)
+    sums = (x for x in formula.atoms(sp.Add) if x.has(sp.Pow) and x.is_number and is_rounded(x, decimals=True))
+    whole = {x for x in (*formula.atoms(sp.acos, sp.atan), *bases, *sums) if x.is_number and not x.has(sp.CRootOf)}
+    found = {number: number.evalf(_DIGITS) for number in reversed(list(sp.ordered(whole)))}
     for term in sp.ordered(formula.atoms(sp.Mul)):
         radicals = [f for f in term.args if f.is_Pow and f.base.is_Rational and f.exp.is_Rational and f.base > 0]
         number = sp.Mul(*(f for f in term.args if f.is_Rational or f in radicals), evaluate=False)

@@ -7,6 +7,7 @@ import sympy as sp
 
 from symdp.model.comparison import Comparison, Evidence
 from symdp.model.derivation import Math, Sentence, equal, say
+from symdp.render.names import read_name
 from symdp.render.page import Block, Page, Table, listed
 
 _TITLES = {"confirmed": "Confirmed numerically", "refuted": "Refuted numerically", "undecided": "Undecided"}
@@ -35,7 +36,8 @@ def _findings(evidence: Evidence) -> Iterator[Block]:
 
 def _row(comparison: Comparison) -> tuple[str | Math, ...]:
     name = comparison.quantity
-    quantity = sp.Symbol(name) if re.fullmatch(r"\w+'*", name) else name
+    is_word = str(read_name(name)) == rf"\mathit{{{name}}}"
+    quantity = sp.Symbol(name) if re.fullmatch(r"\w+'*", name) and not is_word else name
     return quantity, f"{comparison.error:.1e}", f"{comparison.tolerance:.1e}", "yes" if comparison.agrees else "no"
 
 

@@ -1,14 +1,30 @@
 """Matplotlib figures. Matplotlib is optional, and loads on first use."""
 
+import re
 from typing import TYPE_CHECKING
 
 from symdp.errors import InputError, SymdpError
+from symdp.render.names import read_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _PANEL_INCHES = (6.0, 4.5)
+
+
+def labelled(text: str) -> str:
+    r"""A label, with its Greek letters, accents and subscripts in Matplotlib's mathematics.
+
+    >>> print(labelled("response of ln(lambda_k), k'"))
+    response of ln($\lambda_k$), k'
+    """
+
+    def typeset(name: re.Match[str]) -> str:
+        latex = str(read_name(name[0]))
+        return name[0] if latex in (name[0], rf"\mathit{{{name[0]}}}") else f"${latex}$"
+
+    return re.sub(r"\b[A-Za-z][A-Za-z0-9_]*\b", typeset, text)
 
 
 def new_figure(rows: int = 1, columns: int = 1) -> tuple["Figure", list["Axes"]]:
@@ -28,6 +44,8 @@ def figure_for(ax: "Axes | None") -> tuple["Figure", "Axes"]:
     if ax is None:
         figure, (panel,) = new_figure()
         return figure, panel
+    if hasattr(ax, "savefig"):
+        raise InputError("ax is a whole figure. Pass one of figure.axes, or lay one result over another with against=.")
     if not hasattr(ax, "plot") or not hasattr(ax, "figure"):
         raise InputError(f"ax must be Matplotlib axes, as from matplotlib.pyplot.subplots(), not {ax!r}")
     return ax.figure.figure, ax

@@ -145,6 +145,8 @@ class LatexWriter(Writer):
 
     def call(self, call: sp.Expr) -> str:
         name, first = type(call).__name__, call.args[0]
+        if isinstance(call, AppliedUndef) and name == "E_0":
+            return r"\mathbb{E}_0" + fence("[", self.listing(call.args), "]")
         if isinstance(call, AppliedUndef):
             return self._function_name(call) + fence("(", self.listing(call.args), ")")
         if isinstance(call, sp.exp):

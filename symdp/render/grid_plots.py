@@ -10,7 +10,7 @@ import sympy as sp
 from symdp.errors import InputError
 from symdp.model.dates import dated
 from symdp.optimize.grid.solution import GridSolution
-from symdp.render.figures import figure_for
+from symdp.render.figures import figure_for, labelled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +34,7 @@ def plot_grid(solution: GridSolution, name: str, closed_form: ClosedForm | None,
     for count, places in enumerate(product(*(_spread(len(values), each) for _, values in others))):
         fixed = {symbol: values[place] for (symbol, values), place in zip(others, places, strict=True)}
         where: Any = (slice(None), *places)
-        label = ", ".join(f"{symbol} = {x:.4g}" for symbol, x in fixed.items())
+        label = labelled(", ".join(f"{symbol} = {x:.4g}" for symbol, x in fixed.items()))
         for step, values in iterates.items():
             ax.plot(points, values[where], linewidth=1, label=f"$V_{{{step}}}$")
         ax.plot(points, solution.arrays[name][where], marker=marker, markersize=4, label=label or "on the grid")
@@ -43,7 +43,7 @@ def plot_grid(solution: GridSolution, name: str, closed_form: ClosedForm | None,
             ax.plot(points, exact, "k--", linewidth=1, label=None if count else "closed form")
     if name == dated(across, 1).name:
         ax.plot(points, points, ":", color="grey", linewidth=1, label="45 degrees")
-    ax.set(xlabel=across.name, ylabel=name)
+    ax.set(xlabel=labelled(across.name), ylabel=labelled(name))
     if len(ax.get_legend_handles_labels()[0]) > 1:
         ax.legend()
     return figure

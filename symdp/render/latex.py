@@ -1,5 +1,6 @@
 """A page as LaTeX that needs only amsmath: a fragment to paste, or a complete document."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from symdp.render.widths import width
 
 # Ragged text cannot be pushed into the margin by an inline formula. The group keeps these settings local.
 _OPENING = r"\begingroup\raggedright\allowdisplaybreaks[1]\setlength{\parskip}{\medskipamount}"
+_MINUS = re.compile(r"(?<= )-(?=\d)")
 _PLAIN_E = r"\providecommand{\mathbb}{\mathrm}"
 _PREAMBLE = r"""\documentclass[11pt]{article}
 \usepackage{amsmath}
@@ -35,7 +37,7 @@ class _LatexPrinter(Printer):
         self._typesetter = typesetter
 
     def words(self, words: str) -> str:
-        return in_latex(words)
+        return _MINUS.sub("$-$", in_latex(words))
 
     def heading(self, words: str) -> str:
         return rf"\subsubsection*{{{in_latex(words)}}}"
@@ -47,8 +49,8 @@ class _LatexPrinter(Printer):
         formula = self._typesetter.inline(math)
         return formula and f"${formula}$"
 
-    def display(self, lines: Sequence[Math]) -> Iterator[str]:
-        shown, definitions = self._typesetter.display(lines)
+    def display(self, lines: Sequence[Math], where: Sequence[Math] = ()) -> Iterator[str]:
+        shown, definitions = self._typesetter.display(lines, where)
         yield from map(_environment, shown)
         if definitions:
             yield "where"

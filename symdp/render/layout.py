@@ -45,9 +45,9 @@ class Typesetter:
         formula = self.writer.write(math)
         return formula if width(formula) < 0.7 * LINE and r"\begin{cases}" not in formula else None
 
-    def display(self, lines: Sequence[Math]) -> tuple[list[Rows], list[Rows]]:
+    def display(self, lines: Sequence[Math], where: Sequence[Math] = ()) -> tuple[list[Rows], list[Rows]]:
         """The displays that show the lines, and those that define any parts which were named."""
-        shown, definitions = self._shortener.shorten(lines)
+        shown, definitions = self._shortener.shorten(lines, where)
         return self._lay_out(shown), self._lay_out(definitions)
 
     def _lay_out(self, lines: Sequence[Math]) -> list[Rows]:

@@ -32,8 +32,8 @@ class _MarkdownPrinter(Printer):
         formula = self._typesetter.inline(math)
         return formula and f"${formula}$"
 
-    def display(self, lines: Sequence[Math]) -> Iterator[str]:
-        shown, definitions = self._typesetter.display(lines)
+    def display(self, lines: Sequence[Math], where: Sequence[Math] = ()) -> Iterator[str]:
+        shown, definitions = self._typesetter.display(lines, where)
         yield from map(_dollars, shown)
         if definitions:
             yield "where"

@@ -29,7 +29,10 @@ from symdp.notation.writer import Style
 
 @dataclass(frozen=True)
 class Display:
+    """`where` defines names that the lines use."""
+
     lines: tuple[Math, ...]
+    where: tuple[Math, ...] = ()
 
 
 @dataclass(frozen=True)

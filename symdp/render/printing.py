@@ -28,7 +28,7 @@ class Printer(abc.ABC):
             case Sentence():
                 yield from self.sentence(block)
             case Display():
-                yield from self.display(block.lines)
+                yield from self.display(block.lines, block.where)
             case Step():
                 title = self.step_title(block.title.rstrip(".") + ".") + " " if block.title else ""
                 yield from self.sentence(block.text, title)
@@ -76,7 +76,7 @@ class Printer(abc.ABC):
         """A formula for running text, or None if it needs a line of its own."""
 
     @abc.abstractmethod
-    def display(self, lines: Sequence[Math]) -> Iterator[str]: ...
+    def display(self, lines: Sequence[Math], where: Sequence[Math] = ()) -> Iterator[str]: ...
 
     @abc.abstractmethod
     def table(self, table: Table) -> Iterator[str]: ...

@@ -16,7 +16,7 @@ from symdp.model.shocks import Finite, Markov
 from symdp.numeric.functions import numpy_function
 from symdp.numeric.quadrature import Array, quadrature
 from symdp.numeric.simulation import at_rest, centres
-from symdp.render.figures import figure_for, new_figure
+from symdp.render.figures import figure_for, labelled, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,7 +36,7 @@ def plot_paths(
     figure, panels = _panels(len(paths), ax)
     marked = len(dates) <= 2 * _MOST_MARKS
     for panel, (name, path) in zip(panels, paths.items(), strict=True):
-        label = labels.get(name, name)
+        label = labelled(labels.get(name, name))
         panel.plot(dates, path, marker="o" if marked else "", markersize=3, label=label)
         panel.set(xlabel="t", ylabel=f"response of {label}" if is_response else label)
         if is_response:
@@ -44,7 +44,7 @@ def plot_paths(
         if marked:
             panel.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     if ax is not None and len(paths) > 1:
-        ax.set_ylabel("response" if is_response else ", ".join(paths))
+        ax.set_ylabel("response" if is_response else labelled(", ".join(paths)))
         ax.legend()
     return figure
 
@@ -72,13 +72,15 @@ def plot_functions(
             here = dict(zip(others, chosen, strict=True))
             parts = [name] * (ax is not None and len(formulas) > 1) + [f"{x} = {v:.3g}" for x, v in here.items()]
             curve = function(points, *chosen, *still.values())
-            (line,) = panel.plot(points, curve, "o" if is_finite else "-", label=", ".join(parts) or "closed form")
+            (line,) = panel.plot(
+                points, curve, "o" if is_finite else "-", label=labelled(", ".join(parts)) or "closed form"
+            )
             if table is not None and name in table[1]:
                 marks = _marks(table, name, across, here | dict(fixed))
                 panel.plot(*marks, "x", markersize=5, color=line.get_color(), label=None if count else "on the grid")
         if name == dated(across, 1).name and motion.time is Time.DISCRETE:
             panel.plot(points, points, ":", color="grey", linewidth=1, label="45 degrees")
-        panel.set(xlabel=across.name, ylabel=name if ax is None else ", ".join(formulas))
+        panel.set(xlabel=labelled(across.name), ylabel=labelled(name if ax is None else ", ".join(formulas)))
         if others or len(panel.get_legend_handles_labels()[0]) > 1:
             panel.legend(fontsize="small")
     return figure

@@ -42,11 +42,14 @@ class Shortener:
         self._names: dict[sp.Expr, sp.Expr] = {}
         self._defined: list[Math] = []
 
-    def shorten(self, lines: Sequence[Math], name_cases: bool = False) -> tuple[list[Math], list[Math]]:
-        """The lines with names in place of parts, and the definitions of those names that the last display lacked.
+    def shorten(
+        self, lines: Sequence[Math], where: Sequence[Math] = (), name_cases: bool = False
+    ) -> tuple[list[Math], list[Math]]:
+        """The lines with names in place of parts, and the definitions: `where`, and those the last display lacked.
 
         With `name_cases`, a Piecewise inside a formula is named too, so that it can have a line for each case.
         """
+        shown, lines = len(lines), (*lines, *where)
         work, count = [_in_digits(line) if self._page.style.decimals else line for line in lines], len(lines)
         for root in sorted({root for math in expressions_in(tuple(lines)) for root in math.atoms(sp.CRootOf)}, key=str):
             name = self._name(root, _ROOT_LETTERS, ())
@@ -68,7 +71,7 @@ class Shortener:
                 name = self._name(part, _LETTERS, self._arguments(part, work[index]))
                 work = [*(put_name(line, part, name) for line in work), equal(name, part)]
         repeated, self._defined = self._defined, work[count:]
-        return work[:count], [definition for definition in self._defined if definition not in repeated]
+        return work[:shown], [*work[shown:count], *(line for line in self._defined if line not in repeated)]
 
     def _part_to_name(self, line: Math, is_definition: bool) -> sp.Basic | None:
         text = self._writer.write(line)
@@ -120,6 +123,8 @@ class Shortener:
 
 
 def _in_digits(line: Math) -> Math:
+    if isinstance(line, Chain) and line.signs == ("=", "~="):  # The digits stand beside the exact form already.
+        return line
     shown = line
     for math in expressions_in(line):
         for number, digits in unreadable_numbers(math).items():

@@ -8,9 +8,9 @@ from symdp.errors import IllPosedError, NoClosedFormError
 from symdp.model.derivation import Chain, Math, equal, say
 from symdp.model.evaluation import evaluate_complex
 from symdp.notation.chains import as_chains
-from symdp.notation.writer import is_rounded
-from symdp.render.page import Block, Heading, Page, display, listed, page_about
-from symdp.render.statement import derived_statement, steady
+from symdp.notation.writer import is_rounded, steady
+from symdp.render.page import Block, Page, display, listed, page_about
+from symdp.render.statement import has_lags, model_answer
 from symdp.systems.certainty import fresh_symbol
 from symdp.systems.root_steps import polynomial_of
 from symdp.systems.stability import Analysis
@@ -23,9 +23,8 @@ def stability_page(analysis: Analysis, steps: bool = False) -> Page:
     if analysis.conditions:
         blocks.append(listed("This holds if", as_chains(analysis.conditions)))
     if steps:
-        problem = [Heading("Problem"), *derived_statement(analysis.model)]
-        blocks = [*problem, Heading("Derivation"), *analysis.steps, Heading("Result"), *blocks]
-    return page_about(analysis.model, "Stability", blocks)
+        blocks = model_answer(analysis.model, analysis.steps, blocks)
+    return page_about(analysis.model, "Stability", blocks, dates=has_lags(analysis.model, steps))
 
 
 def _point(analysis: Analysis) -> Iterator[Block]:
@@ -126,7 +125,7 @@ def _times(slope: sp.Expr, gap: sp.Expr) -> sp.Expr:
 
 
 def _line(name: sp.Symbol, value: sp.Expr, analysis: Analysis) -> Math:
-    if analysis.model.decimals and value.is_number and value.args:
+    if analysis.model.decimals and value.is_number and value.has(sp.Pow, sp.Function, sp.CRootOf):
         return Chain((name, _digits(value)), ("~=",))
     if value.has(sp.Float) or is_rounded(value, analysis.model.decimals):
         return Chain((name, value), ("~=",))

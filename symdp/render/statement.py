@@ -1,25 +1,29 @@
 """A problem, shown as the mathematics that was understood."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import sympy as sp
 
 from symdp.errors import InputError
 from symdp.model.dates import At, Time, dated, split_date, t
-from symdp.model.derivation import Chain, Math, Sentence, equal, say
+from symdp.model.derivation import Chain, Math, Sentence, Step, equal, say
 from symdp.model.endpoints import endpoints
 from symdp.model.functions import Expectation, Maximum, Minimum
 from symdp.model.problems import BellmanModel, ControlModel, Model, OptimizationModel, StoppingModel, SystemModel
 from symdp.model.shocks import Exponential, Finite, LogNormal, Markov, Moments, Normal, Shock, Uniform
 from symdp.notation.chains import as_chains
-from symdp.notation.writer import write
+from symdp.notation.writer import steady, write
 from symdp.render.digits import with_digits
-from symdp.render.page import Block, Page, display, listed, page_about
+from symdp.render.page import Block, Display, Heading, Page, display, listed, page_about
 
 
 def problem_page(model: Model, steps: bool = False) -> Page:
     """A problem. With `steps`, a system that was derived comes after its origin and its derivation."""
-    blocks = derived_statement(model) if steps else statement(model)
+    blocks = list(statement(model))
+    problem, derivation = _history(model)
+    if steps and derivation and isinstance(model, SystemModel):
+        blocks = _in_sections(problem, derivation, list(_system(model)))
     return page_about(model, problem_title(model), blocks, dates=isinstance(model, SystemModel) or has_lags(model))
 
 
@@ -36,30 +40,51 @@ def problem_title(model: Model) -> str:
     return "Bellman equation" if isinstance(model, BellmanModel) else "Optimal control problem"
 
 
-def has_lags(model: Model) -> bool:
-    return any(split_date(state)[1] < 0 for state in getattr(model, "states", None) or ())
+def has_lags(model: Model, stated: bool = False) -> bool:
+    """Whether a state is a lag or, on a page where the problem is `stated`, an equation holds one."""
+    shown = sp.Tuple(*(getattr(model, "states", None) or ()), *(model.equations if stated else ()))
+    return any(split_date(symbol)[1] < 0 for symbol in shown.free_symbols)
 
 
 def value_function(states: Sequence[sp.Expr], name: str = "V") -> sp.Expr:
     return sp.Function(name)(*states) if states else sp.Symbol(name)
 
 
-def steady(variable: sp.Symbol) -> sp.Symbol:
-    """The symbol for a variable's steady state."""
-    return sp.Symbol(variable.name + "^*")
+def model_answer(model: Model, steps: Sequence[Block], result: Sequence[Block]) -> list[Block]:
+    """The problem as it was first stated, every step from there, and the result."""
+    problem, earlier = _history(model)
+    if earlier:
+        earlier += _reached(model)
+    return _in_sections(problem, [*earlier, *steps], result)
 
 
-def derived_statement(model: Model) -> Iterator[Block]:
-    """A problem, after the problem that it was derived from and the steps between them."""
-    if isinstance(model, SystemModel) and model.steps:
-        if model.origin is not None:
-            yield from derived_statement(model.origin)
-        inherited = getattr(model.origin, "steps", ())
-        yield from model.steps[len(inherited) :] if model.steps[: len(inherited)] == inherited else model.steps
-        yield say("The system is therefore")
-        yield from _system(model)
-    else:
-        yield from statement(model)
+def _in_sections(problem: Model, derivation: Sequence[Block], result: Sequence[Block]) -> list[Block]:
+    middle = [Heading("Derivation"), *derivation[:-1], _leading_to(derivation[-1], result)] if derivation else []
+    return [Heading("Problem"), *statement(problem), *middle, Heading("Result"), *result]
+
+
+def _history(model: Model) -> tuple[Model, list[Block]]:
+    """The problem that a system comes from, and the steps between them."""
+    if not (isinstance(model, SystemModel) and model.steps and model.origin is not None):
+        return model, []
+    problem, earlier = _history(model.origin)
+    inherited = getattr(model.origin, "steps", ())
+    own = model.steps[len(inherited) :] if model.steps[: len(inherited)] == inherited else model.steps
+    return problem, [*earlier, *(_reached(model.origin) if earlier else ()), *own]
+
+
+def _reached(system: Model) -> list[Block]:
+    """A system on the way. Its steps have shown its steady state and its transversality conditions."""
+    return [say("The system is therefore"), display(*system.equations), *_given(system)]
+
+
+def _leading_to(last: Block, result: Sequence[Block]) -> Block:
+    """The last step, without its lines if the result opens with the same ones and its sentence can stand alone."""
+    if isinstance(last, Step) and isinstance(result[0], Display) and last.lines == result[0].lines:
+        words = last.text.words
+        if words.endswith(".") and not words.endswith(("this.", "below.")):
+            return replace(last, lines=())
+    return last
 
 
 def statement(model: Model) -> Iterator[Block]:

@@ -32,7 +32,8 @@ class _PageWriter(Writer):
         return symbol.name.removesuffix("star") + "^*" if self._is_starred(symbol) else super().symbol(symbol)
 
     def is_atom(self, expression: sp.Expr) -> bool:
-        return super().is_atom(expression) and not (expression.is_Symbol and self._is_starred(expression))
+        starred = expression.is_Symbol and (self._is_starred(expression) or expression.name.endswith("^*"))
+        return super().is_atom(expression) and not starred
 
     def _is_starred(self, symbol: sp.Symbol) -> bool:
         variables = self.style.variables
@@ -60,8 +61,8 @@ class _TextPrinter(Printer):
         formula = self._formula(math)
         return formula.replace(" ", _TIE) if len(formula) < _COLUMNS - 10 else None
 
-    def display(self, lines: Sequence[Math]) -> Iterator[str]:
-        shown, definitions = self._shortener.shorten(lines, name_cases=True)
+    def display(self, lines: Sequence[Math], where: Sequence[Math] = ()) -> Iterator[str]:
+        shown, definitions = self._shortener.shorten(lines, where, name_cases=True)
         yield from (text for line in shown for text in self._lines(line))
         if definitions:
             yield "where"

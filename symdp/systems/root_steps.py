@@ -103,4 +103,8 @@ def record_split(
         log.add("Fundamental and bubble", say(words + "below. The no-bubble condition sets it to zero.", bubble), line)
     if layout.stocks:
         words = "Set the coordinates of those roots in the Jordan decomposition to zero. The rank condition holds, so"
-        log.add("Saddle path", words + " this can be solved for the variables that jump.", *lines)
+        log.add(
+            "Saddle path",
+            words + " this can be solved for the variables that jump, apart from any exogenous terms.",
+            *lines,
+        )

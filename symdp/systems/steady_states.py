@@ -23,7 +23,7 @@ from symdp.model.problems import SystemModel
 from symdp.model.solution import Solution
 from symdp.model.traversal import map_expressions
 from symdp.notation.text import listing
-from symdp.notation.writer import write
+from symdp.notation.writer import steady, write
 from symdp.systems.certainty import at_rest, centres, require_square, unknowns
 from symdp.systems.regimes import KINKS, regimes
 from symdp.timing import attempt
@@ -54,7 +54,7 @@ def steady_states(model: SystemModel) -> list[Solution]:
             "neither algebra nor Newton's method found a steady state, and there may be none. If you know roughly "
             "where it is, bound the variables in assume."
         )
-    shown = "\n".join(f"    {write(line, model.decimals)}" for line in log.steps[0].lines)
+    shown = "\n".join(f"    {write(line, model.decimals)}" for line in _rest_lines(model))
     raise NoClosedFormError(
         f"no formula was found for the steady state, which solves\n{shown}\nPut in numbers with subs() to find it by "
         "Newton's method. stability() and linearize() work without a formula."
@@ -88,8 +88,17 @@ def record_rest(model: SystemModel, log: Derivation) -> None:
     )
     shocks = [equal(symbol, value) for symbol, value in centres(model).items()]
     words = still + (", and switch off the shocks: " + ", ".join(["{}"] * len(shocks)) if shocks else "") + "."
-    lines = (equal(at_rest(equation.lhs, model), at_rest(equation.rhs, model)) for equation in model.equations)
-    log.add("Steady state", say(words, *shocks), *lines)
+    log.add("Steady state", say(words, *shocks), *_starred(_rest_lines(model), model))
+
+
+def _rest_lines(model: SystemModel) -> list[Chain]:
+    return [equal(at_rest(equation.lhs, model), at_rest(equation.rhs, model)) for equation in model.equations]
+
+
+def _starred(lines: Iterable[Chain], model: SystemModel) -> tuple[Chain, ...]:
+    """The lines with k^* for k, which would read as today's value."""
+    stars = {variable: steady(variable) for variable in model.variables}
+    return map_expressions(tuple(lines), lambda side: side.xreplace(stars))
 
 
 def admitted(model: SystemModel, values: Values, log: Derivation) -> Solution | None:
@@ -113,7 +122,9 @@ def admitted(model: SystemModel, values: Values, log: Derivation) -> Solution | 
         return None
     formulas = _by_ratios({variable: tidy(formula, inside) for variable, formula in formulas.items()}, inside)
     record = Derivation(log.steps)
-    record.add("Solve", "These values satisfy every equation.", *(equal(*pair) for pair in formulas.items()))
+    record.add(
+        "Solve", "These values satisfy every equation.", *_starred(map(equal, formulas, formulas.values()), model)
+    )
     return Solution(
         model=model,
         verb="steady_states",
@@ -223,7 +234,7 @@ def _by_newton(model: SystemModel, equations: Sequence[sp.Expr], log: Derivation
 def numerical_state(model: SystemModel, root: Iterable[tuple[sp.Symbol, object]], log: Derivation) -> Solution:
     values = {variable: sp.Float(str(value), _DIGITS) if value else sp.S.Zero for variable, value in root}
     record = Derivation(log.steps)
-    lines = (Chain(pair, ("~=",)) for pair in values.items())
+    lines = (Chain((steady(variable), value), ("~=",)) for variable, value in values.items())
     record.add("Newton's method", "No short formula was found, so solve the equations numerically.", *lines)
     return Solution(
         model=model,

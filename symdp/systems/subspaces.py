@@ -76,7 +76,8 @@ def split_by_counts(factors: Sequence[Factor], counts: Sequence[int], model: Sys
             (kept if count else dropped).append(factor)
         elif factor.degree == 2 and not factor.rounded:
             for group, root in zip((kept, dropped), quadratic_roots(factor), strict=True):
-                name = fresh_symbol(model, *(f"{letter}{len(names) + 1}" for letter in ("lambda", "mu", "nu")))
+                letters = (fresh_symbol(model, "lambda", "mu", "nu").name, "mu", "nu")
+                name = fresh_symbol(model, *(f"{letter}{len(names) + 1}" for letter in letters))
                 names[name] = root
                 group.append(replace(factor, coefficients=(sp.S.One, -name)))
         elif factor.is_numeric:
