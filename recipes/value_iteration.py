@@ -13,6 +13,7 @@ print(result)
 print(f"Largest Euler-equation error: {np.nanmax(result.euler_errors()):.1e}")
 
 exact = growth.solve()
+print(exact.verify())
 figure, (left, right) = pyplot.subplots(1, 2, figsize=(10, 4), layout="constrained")
 result.plot("V", against=exact, ax=left)
 result.plot("k'", against=exact, ax=right)

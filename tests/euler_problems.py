@@ -6,7 +6,7 @@ import symdp as sd
 from symdp.checking.verification import verify
 from symdp.model.comparison import Evidence
 from symdp.notation.answers import read_formula
-from symdp.optimize.euler import euler_claim
+from symdp.optimize.euler.system import euler_claim
 
 SHARE, DECAY = "0 < alpha < 1", "0 < delta < 1"
 CONCAVE = "u' > 0, u'' < 0"

@@ -9,8 +9,9 @@ from functools import lru_cache
 
 import sympy as sp
 
+from symdp.algebra.isolation import isolate
 from symdp.algebra.signs import decide, is_nonnegative, sign
-from symdp.algebra.solving import Assignment, isolate
+from symdp.algebra.solving import Assignment
 from symdp.algebra.zero import is_zero
 from symdp.errors import InputError, NoClosedFormError
 from symdp.model.dates import Time, by_name, dated, split_date

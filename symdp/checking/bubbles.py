@@ -19,11 +19,11 @@ from symdp.numeric.pencils import pencil_at, pencil_roots, rates, saddle_path
 from symdp.numeric.quadrature import quadrature
 from symdp.systems.certainty import centre, dated_variables, foreseen
 from symdp.systems.clock import clock_of
+from symdp.systems.dynamics.forecasts import Forecaster
+from symdp.systems.dynamics.pricing import in_turn
+from symdp.systems.dynamics.states import Layout
+from symdp.systems.dynamics.undetermined import Rule, along
 from symdp.systems.first_order import entries_of
-from symdp.systems.forecasts import Forecaster
-from symdp.systems.pricing import in_turn
-from symdp.systems.states import Layout
-from symdp.systems.undetermined import Rule, along
 
 Finding: TypeAlias = tuple[str, list[tuple[str, float, float]]]  # a method, with errors and their tolerances by name
 

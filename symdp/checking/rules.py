@@ -26,10 +26,10 @@ from symdp.model.shocks import Finite, Markov, Moments
 from symdp.model.solution import Solution
 from symdp.model.traversal import map_expressions
 from symdp.numeric.closed_loop import ClosedLoop, Values, depth_of, mean
-from symdp.systems.forecasts import Forecaster
-from symdp.systems.rules import find_rule
-from symdp.systems.states import Layout, lay_out
-from symdp.systems.undetermined import Rule, along, completed
+from symdp.systems.dynamics.forecasts import Forecaster
+from symdp.systems.dynamics.rules import find_rule
+from symdp.systems.dynamics.states import Layout, lay_out
+from symdp.systems.dynamics.undetermined import Rule, along, completed
 from symdp.timing import attempt
 
 _DRAWS, _TRIES, _STATES = 3, 40, 6

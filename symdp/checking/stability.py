@@ -17,8 +17,8 @@ from symdp.model.problems import SystemModel
 from symdp.model.solution import Solution
 from symdp.numeric.pencils import pencil_at, pencil_roots, rates
 from symdp.systems.certainty import at_rest, dated_variables, deterministic, unknowns
+from symdp.systems.dynamics.stability import Analysis
 from symdp.systems.first_order import entries_of, from_today
-from symdp.systems.stability import Analysis
 
 _METHOD = "QZ eigenvalues of a Jacobian by differences"
 _DRAWS, _TRIES = 6, 24

@@ -15,7 +15,7 @@ from symdp.model.solution import Solution
 from symdp.model.traversal import map_expressions
 from symdp.numeric.newton import Root, polish, search_roots
 from symdp.systems.certainty import unknowns
-from symdp.systems.steady_states import rest_domain, rest_equations
+from symdp.systems.dynamics.steady_states import rest_domain, rest_equations
 
 _METHOD = "Newton's method in 50 digits"
 _DRAWS, _TRIES = 3, 12

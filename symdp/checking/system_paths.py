@@ -28,8 +28,8 @@ from symdp.numeric.marching import Marching
 from symdp.numeric.path_equations import NumericalPath, PathEquations
 from symdp.numeric.stacked import StackedSystem
 from symdp.numeric.windows import Window
-from symdp.systems.limits import is_at_infinity, limited
-from symdp.systems.working import Working, dated_in
+from symdp.systems.closed.limits import is_at_infinity, limited
+from symdp.systems.closed.working import Working, dated_in
 
 _LEVELS = (0.6, 3.0, -0.6, 0.02, 200.0)  # where Newton's method starts
 _DRAWS, _MOST_DRAWS = 3, 15

@@ -26,8 +26,8 @@ from symdp.model.functions import Expectation, differentiate
 from symdp.model.problems import BellmanModel, Model
 from symdp.model.reduced import ReducedProblem
 from symdp.model.shocks import Finite, Markov, Moments
+from symdp.optimize.euler.slackness import abstract_quantities
 from symdp.optimize.extents import Region, largest
-from symdp.optimize.slackness import abstract_quantities
 
 
 def blackwell(model: BellmanModel, tolerance: sp.Expr) -> Blackwell:

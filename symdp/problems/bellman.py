@@ -75,7 +75,7 @@ class Bellman(Problem["BellmanModel"], OnGrid):
         k*(1 - beta)
         """
         from symdp.notation.answers import read_formulas
-        from symdp.optimize.endless import solve_endless
+        from symdp.optimize.endless.solver import solve_endless
         from symdp.optimize.finite.horizon import solve_finite
 
         forms = {} if guess is None else read_formulas(self._model, guess, new_names=True)
@@ -140,7 +140,7 @@ class Bellman(Problem["BellmanModel"], OnGrid):
         >>> growth.euler().steady_states()[0]["k"]
         1/16
         """
-        from symdp.optimize.euler import euler_system
+        from symdp.optimize.euler.system import euler_system
 
         return DifferenceEquation._of(within(time_limit, lambda: euler_system(self._model)))
 
@@ -151,7 +151,7 @@ class Bellman(Problem["BellmanModel"], OnGrid):
         >>> "c" in cake.lagrangian()
         True
         """
-        from symdp.optimize.lagrangian import kuhn_tucker
+        from symdp.optimize.euler.lagrangian import kuhn_tucker
 
         return KuhnTucker(within(time_limit, lambda: kuhn_tucker(self._model)))
 

@@ -47,7 +47,7 @@ class Equations(Problem["SystemModel"]):
         >>> DifferenceEquation("x' = 2 x", given="x[0] = 3").solve()["x"]
         3*2**t
         """
-        from symdp.systems.closed_form import solve_equations
+        from symdp.systems.closed.solver import solve_equations
 
         return self._solved(lambda: solve_equations(self._model), time_limit)
 
@@ -57,7 +57,7 @@ class Equations(Problem["SystemModel"]):
         >>> [state["x"] for state in DifferentialEquation("x' = x^2 - 4").steady_states()]
         [-2, 2]
         """
-        from symdp.systems.steady_states import steady_states
+        from symdp.systems.dynamics.steady_states import steady_states
 
         return SteadyStates(self._model, map(Result, within(time_limit, lambda: steady_states(self._model))))
 
@@ -67,7 +67,7 @@ class Equations(Problem["SystemModel"]):
         >>> DifferentialEquation("x' = x^2 - 4").stability(at={"x": -2}).kind
         'stable'
         """
-        from symdp.systems.stability import analyse_stability
+        from symdp.systems.dynamics.stability import analyse_stability
 
         return Stability(within(time_limit, lambda: analyse_stability(self._model, self._point(at))), time_limit)
 
@@ -81,7 +81,7 @@ class Equations(Problem["SystemModel"]):
         >>> DifferenceEquation("k' = s k^alpha", assume="s > 0, 0 < alpha < 1").linearize(log=True).equations
         [Eq(k', alpha*k)]
         """
-        from symdp.systems.linearization import linearize
+        from symdp.systems.dynamics.linearization import linearize
 
         if not isinstance(log, bool):
             raise InputError(f"log must be True or False, not {log!r}. To pick a steady state, write at=...")
@@ -102,7 +102,7 @@ class Equations(Problem["SystemModel"]):
         -x/2
         """
         from symdp.notation.answers import read_formulas, read_names
-        from symdp.systems.rules import find_rule
+        from symdp.systems.dynamics.rules import find_rule
 
         named = None if states is None else read_names(self._model, states)
         forms = {} if guess is None else read_formulas(self._model, guess, new_names=True)
@@ -115,7 +115,7 @@ class Equations(Problem["SystemModel"]):
         >>> DifferentialEquation("x'' = -x").first_order().equations
         [Eq(x', x1), Eq(x1', -x)]
         """
-        from symdp.systems.conversion import first_order_system
+        from symdp.systems.dynamics.conversion import first_order_system
 
         return self._of(first_order_system(self._model))
 
@@ -126,7 +126,7 @@ class Equations(Problem["SystemModel"]):
         [Eq(x + x'', 0)]
         """
         from symdp.notation.answers import read_names
-        from symdp.systems.conversion import single_equation
+        from symdp.systems.dynamics.conversion import single_equation
 
         return self._of(within(time_limit, lambda: single_equation(self._model, read_names(self._model, variable))))
 
@@ -147,7 +147,7 @@ class Equations(Problem["SystemModel"]):
         """
         from symdp.notation.answers import read_names
         from symdp.render.phase import draw_portrait
-        from symdp.systems.portraits import portrait
+        from symdp.systems.dynamics.portraits import portrait
 
         if not isinstance(limits, Mapping | None):
             raise InputError('limits maps variables to ranges, as in {"k": (0, 10)}. Pass axes as ax=.')

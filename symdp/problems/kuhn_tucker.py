@@ -30,7 +30,7 @@ class KuhnTucker(Result):
     def subs(self, values: Mapping[Any, Any] | None = None, /, **more: Any) -> "KuhnTucker":
         """The conditions at some values of the parameters."""
         from symdp.algebra.substitution import substitute_model
-        from symdp.optimize.lagrangian import kuhn_tucker
+        from symdp.optimize.euler.lagrangian import kuhn_tucker
 
         solution, parameters, point = self._split(values, more)
         model = cast("BellmanModel", solution.model)

@@ -155,7 +155,7 @@ class Result(Displayed, Mapping[str, sp.Expr]):
         >>> process.long_run("z")["mean"], process.long_run("z")["variance"]
         (2, 12)
         """
-        from symdp.systems.long_run import find_long_run
+        from symdp.systems.motion.long_run import find_long_run
 
         asked = self._read(expression)
         return Result(within(time_limit, lambda: find_long_run(self._solution, self._motion(), asked)))
@@ -170,7 +170,7 @@ class Result(Displayed, Mapping[str, sp.Expr]):
         >>> process.transition("z").subs({"z": 1, "z'": "3/4"})["cdf"]
         1/4
         """
-        from symdp.systems.responses import find_transition
+        from symdp.systems.motion.responses import find_transition
 
         asked = self._read(expression)
         return Result(within(time_limit, lambda: find_transition(self._solution, self._motion(), asked)), self._point)
@@ -191,7 +191,7 @@ class Result(Displayed, Mapping[str, sp.Expr]):
         >>> process.impulse_response("eps", size="s")["z"]
         rho**t*s
         """
-        from symdp.systems.responses import find_impulse_response
+        from symdp.systems.motion.responses import find_impulse_response
 
         source, amount = None if shock is None else self._read(shock), self._read(size)
         if (source is not None and not source.is_Symbol) or any(map(self._varies, amount.free_symbols)):
@@ -244,7 +244,7 @@ class Result(Displayed, Mapping[str, sp.Expr]):
         ['V', 'c']
         """
         from symdp.problems.paths import plotted
-        from symdp.systems.motion import motion_of
+        from symdp.systems.motion.law import motion_of
 
         motion = motion_of(self._solution) if periods is None and start is None else self._motion()
         return plotted(self._solution, motion, self._point, names, over, against, (periods, start, seed), ax)
@@ -254,7 +254,7 @@ class Result(Displayed, Mapping[str, sp.Expr]):
         from symdp.model.dates import t
         from symdp.model.problems import BellmanModel
         from symdp.optimize.finite.horizon import solve_finite
-        from symdp.systems.motion import motion_of
+        from symdp.systems.motion.law import motion_of
 
         model = self._solution.model
         if isinstance(model, BellmanModel) and model.periods is not None and self._solution.verb == "solve":

@@ -13,7 +13,7 @@ from symdp.timing import DEFAULT_TIME_LIMIT, within
 if TYPE_CHECKING:
     from symdp.problems.jordan import Jordan
     from symdp.render.page import Page
-    from symdp.systems.stability import Analysis
+    from symdp.systems.dynamics.stability import Analysis
 
 T = TypeVar("T")
 

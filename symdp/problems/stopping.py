@@ -57,6 +57,6 @@ class Stopping(Problem["StoppingModel"], OnGrid):
         >>> sale.subs(c="1/8")["threshold"], sale.conditions
         (1/2, [c < 1/2])
         """
-        from symdp.optimize.stopping import solve_stopping
+        from symdp.optimize.stopping.solver import solve_stopping
 
         return self._solved(lambda: solve_stopping(self._model), time_limit)

@@ -7,7 +7,7 @@ import sympy as sp
 
 from symdp.model.dates import Time, dated, split_date
 from symdp.render.figures import figure_for
-from symdp.systems.portraits import Array, Portrait
+from symdp.systems.dynamics.portraits import Array, Portrait
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

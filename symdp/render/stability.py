@@ -12,8 +12,8 @@ from symdp.notation.writer import is_rounded, steady
 from symdp.render.page import Block, Page, display, listed, page_about
 from symdp.render.statement import has_lags, model_answer
 from symdp.systems.certainty import fresh_symbol
-from symdp.systems.root_steps import polynomial_of
-from symdp.systems.stability import Analysis
+from symdp.systems.dynamics.root_steps import polynomial_of
+from symdp.systems.dynamics.stability import Analysis
 
 _LONGEST_SHOWN = 60
 

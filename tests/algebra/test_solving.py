@@ -1,7 +1,8 @@
 import pytest
 import sympy as sp
 
-from symdp.algebra.solving import isolate, solve_system
+from symdp.algebra.isolation import isolate
+from symdp.algebra.solving import solve_system
 from symdp.algebra.terms import match_coefficients
 from symdp.model.domain import Domain
 

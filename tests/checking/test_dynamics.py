@@ -10,7 +10,7 @@ from symdp import DifferenceEquation, DifferentialEquation
 from symdp.checking.stability import verify_stability
 from symdp.model.dates import Time
 from symdp.notation.problems import read_system
-from symdp.systems.stability import analyse_stability
+from symdp.systems.dynamics.stability import analyse_stability
 
 RANDOM_WALK = DifferenceEquation(
     ["p = 0.9 E[z' + p']", "z' = g' z"], shocks={"g": "LogNormal(-0.005, 0.1)"}, assume="z > 0"

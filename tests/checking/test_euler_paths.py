@@ -7,8 +7,8 @@ import sympy as sp
 from euler_problems import TEXTBOOK, evidence, problem
 
 from symdp.checking.verification import verify
-from symdp.optimize.euler import euler_claim
-from symdp.optimize.lagrangian import kuhn_tucker
+from symdp.optimize.euler.lagrangian import kuhn_tucker
+from symdp.optimize.euler.system import euler_claim
 
 
 @pytest.mark.parametrize("name", TEXTBOOK)

@@ -8,7 +8,7 @@ from tex import article, typeset
 import symdp as sd
 from symdp.model.functions import Expectation
 from symdp.notation.writer import write
-from symdp.optimize.lagrangian import kuhn_tucker
+from symdp.optimize.euler.lagrangian import kuhn_tucker
 from symdp.problems.kuhn_tucker import KuhnTucker
 
 alpha, beta, delta, A, c, k, mu = sp.symbols("alpha beta delta A c k mu")

@@ -7,7 +7,7 @@ import pytest
 
 import symdp as sd
 from symdp.checking.verdicts import judge
-from symdp.optimize import endless
+from symdp.optimize.endless import solver as endless
 
 ANSWERS = {
     "c = (1 - beta) k": "correct",

@@ -12,8 +12,8 @@ from itertools import islice, product
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symdp.algebra.isolation import isolate
 from symdp.algebra.signs import is_nonzero, sign
-from symdp.algebra.solving import isolate
 from symdp.algebra.terms import factored
 from symdp.algebra.zero import is_zero
 from symdp.checking.verdicts.enclosure import bracketed

@@ -21,7 +21,7 @@ from symdp.model.problems import BellmanModel
 from symdp.model.solution import Solution
 from symdp.model.traversal import map_expressions
 from symdp.model.verdict import Judgement, undecided
-from symdp.optimize.endless import solve_endless
+from symdp.optimize.endless.solver import solve_endless
 from symdp.optimize.finite.horizon import solve_finite
 from symdp.timing import attempt
 

@@ -19,8 +19,8 @@ from symdp.model.solution import Solution
 from symdp.model.verdict import Judgement
 from symdp.notation.answers import read_formulas
 from symdp.notation.statements import show
-from symdp.optimize import euler
 from symdp.optimize.control import euler as control
+from symdp.optimize.euler import system as euler
 
 
 def judge(task: Task, source: object) -> Judgement:

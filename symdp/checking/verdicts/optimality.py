@@ -30,10 +30,10 @@ from symdp.model.sampling import sample
 from symdp.model.traversal import map_expressions
 from symdp.model.verdict import Judgement, Witness
 from symdp.notation.vocabulary import VALUE
-from symdp.optimize import euler
 from symdp.optimize.control import euler as control
+from symdp.optimize.euler import system as euler
 from symdp.optimize.stage import stages
-from symdp.systems.states import lay_out
+from symdp.systems.dynamics.states import lay_out
 
 _STATES = 3
 _BEST = ("the best choice is worth", "the answer gives")

@@ -6,7 +6,7 @@ from functools import partial
 
 import sympy as sp
 
-from symdp.algebra.solving import isolate
+from symdp.algebra.isolation import isolate
 from symdp.checking.verdicts.families import is_general, lies_within
 from symdp.checking.verdicts.identity import difference, equal_on
 from symdp.checking.verdicts.implication import holds_on, implied
@@ -25,9 +25,9 @@ from symdp.model.solution import Solution
 from symdp.model.verdict import PROVED, Judgement, all_of, undecided
 from symdp.optimize.concavity import is_affine
 from symdp.systems.certainty import dated_variables
+from symdp.systems.closed.residuals import vanishes
+from symdp.systems.closed.working import ACCUMULATIONS, Working, at_date
 from symdp.systems.first_order import advanced
-from symdp.systems.residuals import vanishes
-from symdp.systems.working import ACCUMULATIONS, Working, at_date
 
 
 def judge_path(task: Task, answer: Answer) -> Judgement:

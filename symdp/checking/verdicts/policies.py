@@ -30,8 +30,8 @@ from symdp.model.reduced import ReducedProblem
 from symdp.model.solution import Solution
 from symdp.model.verdict import PROVED, Judgement, all_of, undecided
 from symdp.notation.vocabulary import VALUE
-from symdp.optimize.closed_forms import over_stages
 from symdp.optimize.concavity import is_affine
+from symdp.optimize.endless.closed_forms import over_stages
 from symdp.optimize.finite.horizon import solve_finite
 from symdp.optimize.stage import stages
 from symdp.optimize.transversality import vanishes_if

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from symdp.algebra.solving import isolate
+from symdp.algebra.isolation import isolate
 from symdp.checking.verdicts.region import Case, concrete_cases, seeded
 from symdp.checking.verdicts.task import THRESHOLD, Task
 from symdp.errors import InputError

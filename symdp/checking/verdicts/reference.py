@@ -23,7 +23,7 @@ from symdp.model.verdict import PROVED, Judgement, all_of, undecided
 from symdp.notation.statements import Approximation, Statement
 from symdp.notation.text import listing
 from symdp.notation.vocabulary import VALUE
-from symdp.systems.working import at_date
+from symdp.systems.closed.working import at_date
 
 VALUES = ("the answer gives", "the true value is")
 _AMBIGUOUS = "The solution satisfies the answer, but other values may do so too. Solve for one unknown."

@@ -14,7 +14,7 @@ from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
 from symdp.algebra.expectation import in_state, support
-from symdp.algebra.solving import isolate
+from symdp.algebra.isolation import isolate
 from symdp.checking.draws import with_concrete_functions
 from symdp.checking.verdicts.enclosure import Point
 from symdp.model.dates import by_name, dated, shift, t

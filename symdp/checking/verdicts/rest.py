@@ -21,7 +21,7 @@ from symdp.model.problems import SystemModel
 from symdp.model.verdict import Judgement, all_of, undecided
 from symdp.notation.statements import Approximation, Statement
 from symdp.systems.certainty import at_rest
-from symdp.systems.steady_states import rest_domain, rest_equations
+from symdp.systems.dynamics.steady_states import rest_domain, rest_equations
 
 
 def judge_rest(task: Task, statements: Sequence[Statement]) -> Judgement:

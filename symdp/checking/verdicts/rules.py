@@ -25,9 +25,9 @@ from symdp.model.traversal import expressions_in, map_expressions
 from symdp.model.verdict import Judgement, Witness
 from symdp.numeric.quadrature import Array, joint_quadrature
 from symdp.systems.certainty import foreseen
-from symdp.systems.forecasts import Forecaster
-from symdp.systems.states import Layout
-from symdp.systems.undetermined import along, completed, guessed_rule
+from symdp.systems.dynamics.forecasts import Forecaster
+from symdp.systems.dynamics.states import Layout
+from symdp.systems.dynamics.undetermined import along, completed, guessed_rule
 
 _STATES = 4
 _ORDERS = (9, 16)

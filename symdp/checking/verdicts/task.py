@@ -16,8 +16,8 @@ from symdp.model.reduced import ReducedProblem
 from symdp.model.solution import Solution
 from symdp.notation.vocabulary import VALUE
 from symdp.systems.certainty import unknowns
-from symdp.systems.states import Layout, lay_out
-from symdp.systems.working import Working
+from symdp.systems.closed.working import Working
+from symdp.systems.dynamics.states import Layout, lay_out
 
 THRESHOLD = sp.Symbol("threshold")
 

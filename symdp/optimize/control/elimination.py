@@ -17,7 +17,7 @@ from symdp.model.dates import dated
 from symdp.model.domain import Domain
 from symdp.model.functions import differentiate
 from symdp.optimize.control.hamiltonian import Hamiltonian
-from symdp.optimize.margins import awkwardness, neat, slope
+from symdp.optimize.euler.margins import awkwardness, neat, slope
 
 
 @dataclass(frozen=True)

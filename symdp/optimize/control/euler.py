@@ -18,8 +18,8 @@ from symdp.optimize.control.elimination import Elimination, eliminate_costates
 from symdp.optimize.control.hamiltonian import Hamiltonian, sources
 from symdp.optimize.control.principle import state_conditions, sufficiency
 from symdp.optimize.control.transversality import transversality
-from symdp.optimize.envelope import in_words
-from symdp.optimize.margins import is_negated, neat
+from symdp.optimize.euler.envelope import in_words
+from symdp.optimize.euler.margins import is_negated, neat
 
 
 def euler_system(model: ControlModel) -> SystemModel:

@@ -33,8 +33,8 @@ from symdp.optimize.control.paths import degenerate_cases, paths_by_case
 from symdp.optimize.control.rivals import OutdoneError
 from symdp.optimize.control.search import Plan, Search
 from symdp.optimize.control.walls import feasible_rule
-from symdp.optimize.user_guesses import fit, new_names
-from symdp.systems.accumulation import antiderivative
+from symdp.optimize.endless.user_guesses import fit, new_names
+from symdp.systems.closed.accumulation import antiderivative
 from symdp.timing import attempt
 
 _SECONDS_FOR_THE_VALUE = 2.0

@@ -7,7 +7,7 @@ from symdp.algebra.tidy import size, tidy
 from symdp.model.dates import t
 from symdp.model.domain import Domain
 from symdp.optimize.control.intervals import without_logarithms
-from symdp.systems.presentation import presented, tidy_path
+from symdp.systems.closed.presentation import presented, tidy_path
 
 _WAVES = [sp.sinh, sp.cosh]
 

@@ -21,7 +21,7 @@ from symdp.model.functions import differentiate
 from symdp.model.problems import ControlModel
 from symdp.model.reduced import Constraint
 from symdp.notation.writer import write
-from symdp.optimize.margins import slope
+from symdp.optimize.euler.margins import slope
 
 
 class Hamiltonian:

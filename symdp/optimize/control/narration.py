@@ -20,9 +20,9 @@ from symdp.optimize.control.principle import state_conditions, theorem_applies
 from symdp.optimize.control.regimes import Regime
 from symdp.optimize.control.search import Plan, Search
 from symdp.optimize.control.transversality import at_end, is_asset, transversality
-from symdp.optimize.envelope import in_words
-from symdp.optimize.margins import neat, slope
-from symdp.systems.working import path_lines
+from symdp.optimize.euler.envelope import in_words
+from symdp.optimize.euler.margins import neat, slope
+from symdp.systems.closed.working import path_lines
 from symdp.timing import attempt
 
 _SECONDS_FOR_A_MESSAGE = 0.5

@@ -15,8 +15,8 @@ from typing import Any
 import sympy as sp
 
 from symdp.algebra.conditions import essential, needs
+from symdp.algebra.isolation import isolate
 from symdp.algebra.signs import decide
-from symdp.algebra.solving import isolate
 from symdp.algebra.substitution import substitute_model
 from symdp.algebra.terms import factored, match_coefficients
 from symdp.algebra.zero import is_zero
@@ -40,8 +40,8 @@ from symdp.optimize.control.rivals import OutdoneError, is_beaten, require_bette
 from symdp.optimize.control.search import Plan, Search
 from symdp.optimize.control.transversality import holdings, is_asset, present_value
 from symdp.optimize.control.walls import feasible_rule
-from symdp.optimize.margins import neat
-from symdp.systems.working import path_lines
+from symdp.optimize.euler.margins import neat
+from symdp.systems.closed.working import path_lines
 from symdp.timing import attempt
 
 _DIGITS = 20

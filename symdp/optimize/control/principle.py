@@ -19,8 +19,8 @@ from symdp.optimize.concavity import Conditions, concave_if, is_affine
 from symdp.optimize.control.elimination import solve_linear
 from symdp.optimize.control.hamiltonian import Hamiltonian, sources
 from symdp.optimize.control.transversality import transversality
-from symdp.optimize.envelope import in_words
-from symdp.optimize.margins import slope
+from symdp.optimize.euler.envelope import in_words
+from symdp.optimize.euler.margins import slope
 from symdp.optimize.maximization import active_sets, stationary_points
 from symdp.timing import attempt
 

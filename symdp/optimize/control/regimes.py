@@ -28,10 +28,10 @@ from symdp.model.traversal import map_expressions
 from symdp.optimize.concavity import is_affine
 from symdp.optimize.control.elimination import Elimination, eliminate_costates, solve_linear
 from symdp.optimize.control.hamiltonian import Hamiltonian, plain_name
-from symdp.optimize.margins import neat
+from symdp.optimize.euler.margins import neat
 from symdp.optimize.maximization import active_sets
-from symdp.systems.accumulation import evaluated
-from symdp.systems.closed_form import solve_equations
+from symdp.systems.closed.accumulation import evaluated
+from symdp.systems.closed.solver import solve_equations
 
 
 @dataclass(frozen=True)

@@ -18,9 +18,9 @@ from symdp.model.domain import slack
 from symdp.model.functions import differentiate
 from symdp.optimize.control.elimination import solve_linear
 from symdp.optimize.control.hamiltonian import Hamiltonian
-from symdp.optimize.margins import slope
+from symdp.optimize.euler.margins import slope
 from symdp.optimize.wealth import is_unbounded
-from symdp.systems.accumulation import antiderivative
+from symdp.systems.closed.accumulation import antiderivative
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from symdp.model.functions import differentiate
 from symdp.model.solution import Solution
 from symdp.notation.writer import write
 from symdp.optimize.control.hamiltonian import Hamiltonian
-from symdp.optimize.endless import solve_endless
+from symdp.optimize.endless.solver import solve_endless
 
 
 def feasible_rule(hamiltonian: Hamiltonian, forms: Mapping[str, sp.Expr] | None = None) -> Solution:

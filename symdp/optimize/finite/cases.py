@@ -22,9 +22,9 @@ from symdp.model.problems import BellmanModel
 from symdp.model.reduced import ReducedProblem
 from symdp.model.solution import Solution
 from symdp.notation.writer import write
+from symdp.optimize.endless.refusals import refuse_abstract
+from symdp.optimize.endless.search import positive_parameters
 from symdp.optimize.finite.regions import Fork, Region, simplified
-from symdp.optimize.refusals import refuse_abstract
-from symdp.optimize.search import positive_parameters
 from symdp.timing import attempt
 
 Solver = Callable[[ReducedProblem], Solution]

@@ -15,10 +15,10 @@ from symdp.model.domain import Domain
 from symdp.model.problems import SystemModel
 from symdp.model.reduced import ReducedProblem
 from symdp.optimize.concavity import concave_if, degree, is_affine
+from symdp.optimize.endless.guesses import fresh_name
 from symdp.optimize.finite.induction import final_conditions
 from symdp.optimize.finite.regions import moved
-from symdp.optimize.guesses import fresh_name
-from symdp.systems.closed_form import solve_equations
+from symdp.systems.closed.solver import solve_equations
 
 
 def is_regulator(problem: ReducedProblem, horizon: sp.Expr) -> bool:

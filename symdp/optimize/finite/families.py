@@ -19,11 +19,11 @@ from symdp.model.dates import t
 from symdp.model.domain import Domain
 from symdp.model.reduced import ReducedProblem
 from symdp.optimize.concavity import degree
+from symdp.optimize.endless.guesses import fresh_name, rising
 from symdp.optimize.finite.decision import Decision, best_choice
 from symdp.optimize.finite.feasibility import Value
 from symdp.optimize.finite.forms import brief, collected, logarithm
 from symdp.optimize.finite.regions import KINKS, Fork, Region, at_least_zero, direction, moved
-from symdp.optimize.guesses import fresh_name, rising
 from symdp.optimize.stage import continuous_states, endogenous_states, stages
 
 # A value's shape maps each function of the state, with its inner coefficients blanked, to all its coefficients.

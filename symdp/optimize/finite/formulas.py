@@ -12,7 +12,7 @@ from symdp.model.dates import t
 from symdp.model.domain import Domain, slack
 from symdp.model.reduced import ReducedProblem
 from symdp.model.traversal import map_expressions
-from symdp.optimize.closed_forms import over_stages
+from symdp.optimize.endless.closed_forms import over_stages
 from symdp.optimize.finite.decision import Decision
 from symdp.optimize.finite.feasibility import Value
 from symdp.optimize.finite.forms import in_gross_rates, neat, piecewise, written_out

@@ -18,15 +18,15 @@ from symdp.model.problems import BellmanModel
 from symdp.model.reduced import ReducedProblem
 from symdp.model.solution import Solution
 from symdp.notation.writer import write
+from symdp.optimize.endless.guesses import fresh_name
+from symdp.optimize.endless.user_guesses import fit, new_names
 from symdp.optimize.finite.cases import in_each_case
 from symdp.optimize.finite.decision import UnboundedError
 from symdp.optimize.finite.formulas import formulas_with, region_with
 from symdp.optimize.finite.induction import WORKED_IN_FULL, Induction, final_conditions
 from symdp.optimize.finite.narration import narrate
 from symdp.optimize.finite.regions import Region, at_least_zero
-from symdp.optimize.guesses import fresh_name
 from symdp.optimize.stage import continuous_states
-from symdp.optimize.user_guesses import fit, new_names
 from symdp.optimize.wealth import find_wealth
 
 

@@ -19,12 +19,12 @@ from symdp.model.domain import Domain, slack
 from symdp.model.reduced import Constraint, ReducedProblem
 from symdp.model.traversal import map_expressions
 from symdp.notation.writer import write
+from symdp.optimize.endless.guesses import fresh_name
 from symdp.optimize.finite.decision import Decision, UnboundedError, best_choice
 from symdp.optimize.finite.families import Family, family_of
 from symdp.optimize.finite.feasibility import Value, refuse_jumps
 from symdp.optimize.finite.recurrences import Recurrence
 from symdp.optimize.finite.regions import Region, bounds_of, moved, settled, simplified
-from symdp.optimize.guesses import fresh_name
 from symdp.optimize.stage import continuous_states, next_shocks, stages
 
 WORKED_IN_FULL = 3  # horizons up to this length are solved as one would by hand, period by period

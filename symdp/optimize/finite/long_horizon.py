@@ -20,6 +20,7 @@ from symdp.model.domain import Domain
 from symdp.model.problems import BellmanModel
 from symdp.model.reduced import ReducedProblem
 from symdp.model.solution import Solution
+from symdp.optimize.endless.guesses import fresh_name
 from symdp.optimize.finite.cases import in_each_case
 from symdp.optimize.finite.forms import neat
 from symdp.optimize.finite.formulas import outputs, together
@@ -28,7 +29,6 @@ from symdp.optimize.finite.induction import depends_on_date
 from symdp.optimize.finite.narration import narrate
 from symdp.optimize.finite.recurrences import Recurrence, is_mode
 from symdp.optimize.finite.regions import moved, settled, simplified
-from symdp.optimize.guesses import fresh_name
 from symdp.optimize.stage import continuous_states
 
 _NOTE = say("These are limits as the horizon grows.")

@@ -8,14 +8,14 @@ from symdp.model.dates import t
 from symdp.model.derivation import Derivation, Math, Sentence, Step, equal, say
 from symdp.model.reduced import ReducedProblem
 from symdp.optimize.concavity import degree
+from symdp.optimize.endless.guesses import fresh_name
+from symdp.optimize.endless.narration import balanced as balanced
+from symdp.optimize.endless.narration import listing as listing
+from symdp.optimize.endless.narration import optimised as optimised
 from symdp.optimize.finite.decision import Decision
 from symdp.optimize.finite.families import Family
 from symdp.optimize.finite.formulas import of_decision
 from symdp.optimize.finite.induction import Induction
-from symdp.optimize.guesses import fresh_name
-from symdp.optimize.narration import balanced as balanced
-from symdp.optimize.narration import listing as listing
-from symdp.optimize.narration import optimised as optimised
 from symdp.optimize.stage import continuous_states, next_shocks, stages
 
 _PERIODS_SHOWN = 4

@@ -22,7 +22,8 @@ from symdp.model.reduced import ReducedProblem
 from symdp.model.solution import Solution
 from symdp.model.traversal import map_expressions
 from symdp.notation.writer import write
-from symdp.optimize.endless import solve_endless
+from symdp.optimize.endless.guesses import fresh_name
+from symdp.optimize.endless.solver import solve_endless
 from symdp.optimize.finite.cases import in_each_case
 from symdp.optimize.finite.costates import by_costates, is_regulator
 from symdp.optimize.finite.forms import neat, piecewise
@@ -33,8 +34,7 @@ from symdp.optimize.finite.narration import narrate
 from symdp.optimize.finite.recurrences import Recurrence
 from symdp.optimize.finite.regions import KINKS, Fork, Region, at_least_zero, moved, simplified
 from symdp.optimize.finite.relaxation import by_relaxation
-from symdp.optimize.guesses import fresh_name
-from symdp.systems.closed_form import solve_equations
+from symdp.systems.closed.solver import solve_equations
 
 Formulas = Mapping[str, sp.Expr]
 

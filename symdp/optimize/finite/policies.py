@@ -28,6 +28,7 @@ from symdp.model.reduced import ReducedProblem
 from symdp.model.solution import Solution
 from symdp.notation.writer import write
 from symdp.optimize.concavity import Conditions, degree
+from symdp.optimize.endless.guesses import fresh_name
 from symdp.optimize.finite.cases import in_each_case
 from symdp.optimize.finite.decision import best_choice
 from symdp.optimize.finite.feasibility import Value, refuse_jumps
@@ -36,7 +37,6 @@ from symdp.optimize.finite.horizon import stage_solution
 from symdp.optimize.finite.induction import depends_on_date
 from symdp.optimize.finite.narration import narrate_decision
 from symdp.optimize.finite.regions import KINKS, Fork, Region, at_least_zero, bounds_of, moved, simplified
-from symdp.optimize.guesses import fresh_name
 from symdp.optimize.stage import Stage, continuous_states, next_shocks, stages, with_shocks
 from symdp.optimize.transversality import decays_if, vanishes_if
 from symdp.optimize.wealth import find_wealth, is_unbounded

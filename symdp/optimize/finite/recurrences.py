@@ -26,7 +26,7 @@ from symdp.model.problems import SystemModel
 from symdp.notation.writer import write
 from symdp.optimize.finite.forms import brief
 from symdp.optimize.finite.riccati import Riccati, solve_riccati
-from symdp.systems.closed_form import solve_equations
+from symdp.systems.closed.solver import solve_equations
 
 _SHIFTS = (1, -1, 2, -2, 3, -3)
 

@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import sympy as sp
 
+from symdp.algebra.isolation import isolate
 from symdp.algebra.reduction import reduce_problem
-from symdp.algebra.solving import isolate
 from symdp.errors import InputError
 from symdp.model.dates import dated, split_date
 from symdp.model.problems import BellmanModel

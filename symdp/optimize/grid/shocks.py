@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from symdp.algebra.solving import isolate
+from symdp.algebra.isolation import isolate
 from symdp.errors import InputError
 from symdp.model.dates import dated
 from symdp.model.derivation import Sentence, say

@@ -157,7 +157,7 @@ def test_a_problem_is_solved_once_and_keeps_its_solution_when_pickled(monkeypatc
     problem = sd.Bellman(**GROWTH)
     before = hash(problem)
     verdict = problem.check("c = k")
-    monkeypatch.setattr("symdp.optimize.endless.solve_endless", lambda *_: pytest.fail("solved again"))
+    monkeypatch.setattr("symdp.optimize.endless.solver.solve_endless", lambda *_: pytest.fail("solved again"))
     copy = pickle.loads(pickle.dumps(problem))
     assert copy == problem and hash(copy) == before and copy.check(f"c = {RIGHT}")
     assert repr(pickle.loads(pickle.dumps(verdict))) == repr(verdict)

@@ -1,0 +1,1 @@
+"""Problems with no last period, by guess and verify."""

@@ -1,0 +1,1 @@
+"""The necessary conditions of a Bellman problem: Euler equations and Kuhn-Tucker conditions."""

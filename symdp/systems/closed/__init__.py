@@ -1,0 +1,1 @@
+"""Closed forms: each variable as a function of time."""

@@ -1,0 +1,1 @@
+"""What a solution implies over time: its law of motion, impulse responses and long run."""
