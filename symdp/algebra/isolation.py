@@ -157,10 +157,12 @@ def _raised(value: sp.Expr, exponent: sp.Expr, domain: Domain) -> sp.Expr:
     exponent, outside, inside = factored(exponent), sp.S.One, sp.S.One
     for factor in sp.Mul.make_args(value):
         base, power = factor.as_base_exp()
-        if not power.is_Integer and factored(power * exponent).is_Rational:
+        if base is sp.E or (not power.is_Integer and factored(power * exponent).is_Rational):
             outside *= base ** factored(power * exponent)
         else:
             inside *= factor
+    if inside.is_Pow and inside.exp == -1:  # SymPy would ask at length whether the base is real.
+        return outside * inside.base**-exponent
     return outside * inside**exponent
 
 

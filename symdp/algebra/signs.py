@@ -17,7 +17,7 @@ from sympy.core.relational import Relational
 from symdp.algebra.fractions import Fraction
 from symdp.algebra.normal_form import NormalForm, Splitter, depth, free_atoms
 from symdp.algebra.positivity import Box, Fact, Sign, polynomial_sign
-from symdp.model.domain import Domain, Interval, is_inequality, is_strict, slack
+from symdp.model.domain import Domain, Interval, is_inequality, is_plain_bound, is_strict, slack
 from symdp.model.evaluation import Point, evaluate
 from symdp.model.functions import Expectation
 from symdp.model.sampling import sample
@@ -201,16 +201,11 @@ def _may_improve(expression: sp.Expr, found: Sign, domain: Domain) -> bool:
 def _facts(expression: sp.Expr, domain: Domain) -> list[sp.Basic]:
     """The inequalities that bear on the expression and are no more deeply nested, other than plain bounds."""
     candidates = [r for r in domain.relations if is_inequality(r) and depth(slack(r)) <= depth(expression)]
-    candidates = [r for r in candidates if not _is_plain_bound(r)]
+    candidates = [r for r in candidates if not is_plain_bound(r)]
     near = expression.free_symbols.union(
         *(r.free_symbols for r in candidates if r.free_symbols & expression.free_symbols)
     )
     return [r for r in candidates if r.free_symbols & near]
-
-
-@lru_cache(maxsize=2000)
-def _is_plain_bound(relation: sp.Basic) -> bool:
-    return any(Domain((relation,)).interval(symbol) != Interval() for symbol in relation.free_symbols)
 
 
 def _by_algebra(expression: sp.Expr, domain: Domain) -> Sign:

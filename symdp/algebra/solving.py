@@ -14,6 +14,7 @@ from symdp.algebra.signs import is_nonzero, sign
 from symdp.algebra.terms import as_expression, factored, terms
 from symdp.algebra.zero import zero_test
 from symdp.model.domain import Domain
+from symdp.model.functions import derivative
 
 Assignment = dict[sp.Symbol, sp.Expr]
 
@@ -123,7 +124,9 @@ def _has_easy_pivot(equations: list[sp.Expr], unknowns: Sequence[sp.Symbol], dom
     if any(sum(map(equation.has, unknowns)) == 1 for equation in equations):
         return True
     cores = [_core(equation, domain) for equation in equations]
-    return any(sum(map(c.has, unknowns)) == 1 or (c.has(x) and not c.diff(x).has(x)) for c in cores for x in unknowns)
+    return any(
+        sum(map(c.has, unknowns)) == 1 or (c.has(x) and not derivative(c, x).has(x)) for c in cores for x in unknowns
+    )
 
 
 def _pivots(
@@ -140,7 +143,7 @@ def _pivots(
         core = _core(equation, domain)
         present = [x for x in unknowns if core.has(x)] or [x for x in unknowns if equation.has(x)]
         for unknown in present:
-            slope = core.diff(unknown)
+            slope = derivative(core, unknown)
             effort = len(present) > 1, slope.has(unknown), slope.has(*unknowns), core.count(unknown), len(present)
             ranked.append((effort, equation, unknown))
     for _, equation, unknown in sorted(ranked, key=lambda pivot: pivot[0])[:_MOST_PIVOTS]:

@@ -16,6 +16,7 @@ from symdp.algebra.normal_form import NormalForm, depth, free_atoms
 from symdp.algebra.signs import decide, is_nonzero, sign, splitter
 from symdp.algebra.terms import factored, match_coefficients, rationalized
 from symdp.model.domain import Domain
+from symdp.model.functions import derivative
 from symdp.timing import attempt
 
 _SECONDS_TO_TIDY = 1.5
@@ -256,7 +257,7 @@ def _by_logarithms(expression: sp.Expr, domain: Domain) -> list[sp.Expr]:
     for version in dict.fromkeys((expression, expression.xreplace({x: splitter(domain).log(x.args[0]) for x in logs}))):
         marks = {x: sp.Dummy() for x in free_atoms(version, sp.log)}
         marked = version.xreplace(marks)
-        slopes = {x: factored(marked.diff(mark)) for x, mark in marks.items()}
+        slopes = {x: factored(derivative(marked, mark)) for x, mark in marks.items()}
         if not marks or any(slope.has(*marks.values()) for slope in slopes.values()):
             continue
         groups: dict[sp.Expr, sp.Expr] = {}

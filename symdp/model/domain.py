@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import sympy as sp
 
@@ -80,6 +80,12 @@ class Domain:
 
 def is_inequality(relation: sp.Basic) -> bool:
     return isinstance(relation, sp.Lt | sp.Le | sp.Gt | sp.Ge)
+
+
+@lru_cache(maxsize=2000)
+def is_plain_bound(relation: sp.Basic) -> bool:
+    """Whether a relation only puts a number at one end of one symbol's interval."""
+    return any(Domain((relation,)).interval(symbol) != Interval() for symbol in relation.free_symbols)
 
 
 def is_strict(relation: sp.Basic) -> bool:

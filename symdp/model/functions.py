@@ -5,6 +5,7 @@ by positions, `u_1` or `u_12`, for several. Unlike `Derivative` and `Subs`, thes
 """
 
 import re
+from functools import lru_cache
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -42,6 +43,25 @@ def partial(call: AppliedUndef, position: int) -> AppliedUndef:
     return sp.Function(base + suffix)(*call.args)
 
 
+@lru_cache(maxsize=20_000)
+def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    """What `diff` gives, several times sooner: the elementary rules need none of its queries about assumptions."""
+    if expression.is_Atom:
+        return sp.S.One if expression == variable else sp.S.Zero
+    parts = expression.args
+    if not (expression.is_Add or expression.is_Mul or expression.is_Pow or isinstance(expression, sp.log | sp.exp)):
+        return expression.diff(variable)
+    slopes = [derivative(part, variable) for part in parts]
+    if expression.is_Add or not any(slope is not sp.S.Zero for slope in slopes):
+        return sp.Add(*slopes)
+    if expression.is_Mul:
+        return sp.Add(*(sp.Mul(*parts[:i], x, *parts[i + 1 :]) for i, x in enumerate(slopes) if x is not sp.S.Zero))
+    if expression.is_Pow:
+        through_exponent = slopes[1] if slopes[1] is sp.S.Zero else slopes[1] * sp.log(parts[0])
+        return expression * (through_exponent + slopes[0] * parts[1] / parts[0])
+    return slopes[0] / parts[0] if isinstance(expression, sp.log) else expression * slopes[0]
+
+
 def differentiate(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     """Differentiate, by the chain rule through abstract functions and under expectations.
 
@@ -59,7 +79,7 @@ def differentiate(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
             )
     opaque = [call for call in expression.atoms(AppliedUndef, Expectation) if call.has(variable)]
     if not opaque:
-        return expression.diff(variable)
+        return derivative(expression, variable)
     stand_ins = {call: sp.Dummy() for call in opaque}
     plain = expression.xreplace(stand_ins)
     total = plain.diff(variable)

@@ -9,7 +9,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symdp.model.dates import by_name
-from symdp.model.domain import Domain, Interval
+from symdp.model.domain import Domain, Interval, is_plain_bound
 from symdp.model.evaluation import holds
 from symdp.model.functions import Expectation
 
@@ -35,8 +35,14 @@ def points(
     """The points of `sample`, one at a time, until the domain stops yielding any."""
     names, relations = _tied(domain, set(symbols))
     intervals = {name: _interval(name, domain) for name in names}
+    # A draw from its interval meets a plain bound already, unless it is then made whole.
+    relations = [r for r in relations if r.free_symbols & domain.integers or not is_plain_bound(r)]
     generator = random.Random(seed)
-    misses = 0
+    misses = (
+        0
+        if all(x.low < x.high or (x.low == x.high and x.low_closed and x.high_closed) for x in intervals.values())
+        else _TRIES
+    )
     while misses < _TRIES:
         spread = generator.choice((1, 2, 4, 7)) if wide or misses > _PATIENCE else 1
         point = {name: _draw(intervals[name], name in domain.integers, spread, generator) for name in names}

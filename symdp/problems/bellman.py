@@ -75,12 +75,14 @@ class Bellman(Problem["BellmanModel"], OnGrid):
         k*(1 - beta)
         """
         from symdp.notation.answers import read_formulas
-        from symdp.optimize.endless.solver import solve_endless
-        from symdp.optimize.finite.horizon import solve_finite
 
         forms = {} if guess is None else read_formulas(self._model, guess, new_names=True)
         if self._model.periods is None:
+            from symdp.optimize.endless.solver import solve_endless
+
             return self._solved(lambda: solve_endless(self._model, forms), time_limit)
+        from symdp.optimize.finite.horizon import solve_finite
+
         return HorizonResult(within(time_limit, lambda: solve_finite(self._model, forms)))
 
     def iterate(self, n: Formula, start: Formula = 0, *, time_limit: float | None = DEFAULT_TIME_LIMIT) -> Result:

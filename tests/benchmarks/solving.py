@@ -6,6 +6,7 @@ Each problem runs in a new process that has imported symdp and nothing else, so 
 and loading the solver. Times are processor seconds.
 """
 
+import compileall
 import statistics
 import subprocess
 import sys
@@ -64,6 +65,7 @@ def summary(seconds):
 
 
 def main(chosen):
+    compileall.compile_dir(Path(__file__).parents[2] / "symdp", quiet=1)  # As pip does when it installs.
     ours, theirs = import_time("symdp"), import_time("sympy")
     print(f"import symdp {ours:.2f} s, {ours / theirs:.2f} times import sympy")
     for group, problems in groups().items():

@@ -76,6 +76,11 @@ def test_an_unbounded_value_is_ill_posed(changes):
         GROWTH.build(**changes).solve()
 
 
+def test_the_stabilising_root_is_refused_where_an_exploding_state_pays():
+    with pytest.raises(sd.NoClosedFormError, match="explode"):
+        case("x - u^2", "u", "x' = 2x + u", "", {}, discount=0.9).build().solve()
+
+
 def test_conditions_and_special_cases():
     assert (beta * R ** (1 - sigma) < 1) in PROBLEMS["linear technology"].build().solve().conditions
     assert PROBLEMS["cake"].build().solve().subs(sigma=1)["c"] == (1 - beta) * k

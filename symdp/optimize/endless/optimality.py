@@ -164,6 +164,23 @@ def _is_detectable(candidate: Candidate, original: ReducedProblem) -> bool:
     )
 
 
+def hides_a_gain(candidate: Candidate) -> bool:
+    """Whether a stock that the reward's curvature never punishes can outgrow discounting, with no bound in its way.
+
+    The stabilising root then pays to hold that stock back, though letting it run does better, or gains without limit.
+    """
+    problem = candidate.problem
+    variables = (*continuous_states(problem), *problem.controls)
+    linear = all(is_affine(law, variables) for law in problem.transition)
+    if problem.constraints or not linear or degree(problem.reward, variables) != 2 or not endogenous_states(problem):
+        return False
+    hidden = hidden_motion(problem, candidate.domain)
+    if hidden is None or not hidden.rows:
+        return False
+    found = decays_if(hidden, problem.discount, stages(problem)[0].is_discrete, candidate.domain)
+    return any(decide(condition, candidate.domain) is False for condition in found or ())
+
+
 def _prices_wealth(candidate: Candidate, original: ReducedProblem) -> bool:
     """Whether V rises with wealth alone. Its slope then falls at the rate of interest, and solvency ends the matter."""
     wealth, index = find_wealth(original), candidate.match.guess.index

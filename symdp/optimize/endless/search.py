@@ -16,11 +16,11 @@ from symdp.model.evaluation import evaluate, holds
 from symdp.model.reduced import ReducedProblem
 from symdp.model.sampling import sample
 from symdp.model.traversal import map_expressions
-from symdp.optimize.endless.candidates import Candidate, Rejected, examine
+from symdp.optimize.endless.candidates import Candidate, Rejected, examine, ponzi_wealth
 from symdp.optimize.endless.fixed_points import Failure, Match, match_guess
 from symdp.optimize.endless.guesses import Guess
 from symdp.optimize.endless.invariance import as_threshold
-from symdp.optimize.endless.optimality import why_optimal
+from symdp.optimize.endless.optimality import hides_a_gain, why_optimal
 from symdp.optimize.maximization import active_sets
 from symdp.timing import attempt
 
@@ -89,6 +89,10 @@ class Search:
             self.rejected.append((match, root, rejection))
             return True
         candidate.argument = None if candidate.gaps else why_optimal(candidate, self.problem)
+        if not candidate.argument and not ponzi_wealth(self.problem) and hides_a_gain(candidate):
+            runaway = say("a plan that lets the state explode does better, and the value may be unbounded")
+            self.rejected.append((match, root, Rejected("optimality", runaway, certain=False)))
+            return True
         if not candidate.gaps and not candidate.argument:
             candidate.gaps.append(say("that no plan whose discounted value fails to vanish does better"))
         self.accepted.append(candidate)
