@@ -231,6 +231,6 @@ def _shown(condition: sp.Basic, candidate: Candidate) -> Chain | None:
     if isinstance(condition, sp.Lt):
         return Chain(condition.args, ("<",))
     factor = tidy(1 - condition.lhs, candidate.domain)
-    if tidy_condition(sp.Lt(factor, 0, evaluate=False), candidate.domain) is sp.true:
+    if factor == 0 or tidy_condition(sp.Lt(factor, 0, evaluate=False), candidate.domain) is sp.true:
         return None
     return Chain((factor, sp.S.One), ("<",))
