@@ -155,3 +155,15 @@ def test_derivations_typeset(tmp_path):
     names = ("abstract labour", "habit stock", "portfolio", "income risk with a limit")
     pages = [page for name in names for page in (problem(name).euler(), problem(name).contraction())]
     typeset(article("\n\n".join(page.latex(steps=True) for page in pages)), tmp_path)
+
+
+def test_taxes_of_unknown_size_bring_no_minus_signs():
+    c, c1, n, r, w, beta, chi, phi, tau, theta = sp.symbols("c c' n r w beta chi phi tau theta")
+    system = sd.Bellman(
+        maximize="ln(c) - chi n^(1 + phi)/(1 + phi)",
+        choose="c, n",
+        subject_to="c + a' = (1 + (1 - theta) r) a + (1 - tau) w n",
+        discount="beta",
+    ).euler()
+    assert system.equations[0].args == (1 / c, beta * (1 + (1 - theta) * r) / c1)
+    assert system.equations[1].args == (chi * c * n**phi, (1 - tau) * w)

@@ -15,6 +15,7 @@ from symdp.optimize.euler.margins import (
     awkwardness,
     combine,
     is_negated,
+    minus_absorbed,
     neat,
     product,
     shared_factor,
@@ -54,6 +55,7 @@ def as_equation(period: Period, condition: Condition) -> sp.Eq:
     gains = gains if len(gains) < len(now) else {}
     left = total({key: c for key, c in now.items() if key not in gains}, domain)
     right = _discounted(period, _negated(later)) + total(_negated(gains), domain)
+    right = minus_absorbed(right, domain)
     return sp.Eq(left - right, 0, evaluate=False) if is_negated(right) else sp.Eq(left, right, evaluate=False)
 
 
@@ -114,8 +116,10 @@ def static_equation(period: Period, form: Form) -> sp.Eq:
         if unit != 1 and (is_nonzero(unit, domain) or period.model.functions):
             rate, price = product(margins[good], good / unit, 1 / margins[unit]), -weights[unit] / weights[good]
             turn = -sp.S.One if is_negated(product(price)) or is_negative(price, domain) else sp.S.One
-            sides = (total({sp.S.One: neat(product(turn, side), domain)}, domain) for side in (rate, price))
-            return sp.Eq(*sides, evaluate=False)
+            left, right = (total({sp.S.One: neat(product(turn, side), domain)}, domain) for side in (rate, price))
+            if is_negated(left) and not is_negated(opposite := minus_absorbed(-right, domain)):
+                left, right = -left, opposite
+            return sp.Eq(left, right, evaluate=False)
     if len(form) == 1:
         factors = sp.Mul.make_args(product(*form, *form.values()))
         return gains_and_costs(sp.Add.make_args(sp.Mul(*(x for x in factors if not is_nonzero(x, domain)))))

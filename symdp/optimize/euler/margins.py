@@ -135,7 +135,18 @@ def _turned(coefficient: sp.Expr, domain: Domain) -> Iterator[sp.Expr]:
     """The factors of a coefficient, with delta - 1 as -1 and 1 - delta."""
     for factor in sp.Mul.make_args(coefficient):
         number, rest = _without_content(factor)
+        if rest.is_Add:
+            rest = sp.Add(*(minus_absorbed(part, domain) for part in rest.args))
         yield from (-number, -rest) if rest.is_Add and is_negative(rest, domain) else (number, rest)
+
+
+def minus_absorbed(expression: sp.Expr, domain: Domain) -> sp.Expr:
+    """-(tau - 1) w as (1 - tau) w, unless tau - 1 is known to be positive."""
+    factors = sp.Mul.make_args(expression)
+    for factor in factors if expression.is_Mul and is_negated(expression) else ():
+        if factor.is_Add and factor.as_coeff_Add()[0] < 0 and not is_negative(-factor, domain):
+            return sp.Mul(-1, *(other for other in factors if other != factor)) * -factor
+    return expression
 
 
 def shared_factor(expressions: Sequence[sp.Expr]) -> sp.Expr:
