@@ -23,20 +23,16 @@ def groups():
     """For each group, its problems by name, each as a function that builds one and calls the verb."""
     import endless_problems
     import euler_problems
-    import finite_problems
 
-    def solved(build, *arguments, **changes):
-        return lambda: build(*arguments, **changes).solve()
+    def solved(known):
+        return lambda: known.build().solve()
 
     def derived(name):
         return euler_problems.problem(name).euler()
 
-    stocks = ("growth", "saving", "cake", "crra", "root")
-    finite = {f"{name}, {n}": solved(finite_problems.problem, name, periods=n) for name in stocks for n in (2, 40, "n")}
     return {
-        "endless": {name: solved(known.build) for name, known in endless_problems.DETERMINISTIC.items()},
-        "stochastic": {name: solved(known.build) for name, known in endless_problems.STOCHASTIC.items()},
-        "finite": finite | {"gambler": solved(finite_problems.gambler)},
+        "endless": {name: solved(known) for name, known in endless_problems.DETERMINISTIC.items()},
+        "stochastic": {name: solved(known) for name, known in endless_problems.STOCHASTIC.items()},
         "euler": {name: partial(derived, name) for name in euler_problems.TEXTBOOK},
     }
 
