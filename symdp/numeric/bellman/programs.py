@@ -49,7 +49,7 @@ class Program:
         self._own = self.stage.jet.count
         self._at_leaves = np.r_[0, self._own : self._own + len(ending.hard)]
         self._idle = np.concatenate([np.zeros(1 + self.n), ~self.equal])
-        self._waived = 1 + self.n + np.flatnonzero(self.stage.inherited & (not ending.closed))
+        self._waived = 1 + self.n + np.flatnonzero(ending.waived)
         self._last = slice(tree.edges - tree.leaves, tree.edges)
 
     def points(self, controls: Array, stocks: Array) -> Array:

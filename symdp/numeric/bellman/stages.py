@@ -53,6 +53,7 @@ class Stage:
         hard = [*self.bounds(formulas), *(c.slack for c in limits if not c.stated and not c.inherited)]
         slacks = list(dict.fromkeys([*hard, *(c.slack for c in limits)]))
         own = {*hard, *(c.slack for c in limits if not c.inherited)}
+        self.slacks = slacks
         self.hard = np.array([gap in hard for gap in slacks], dtype=bool)
         self.inherited = np.array([gap not in own for gap in slacks], dtype=bool)
         self.is_stationary = not formulas.has(t)
@@ -88,6 +89,12 @@ class Stage:
         bases = [bound.lhs for bound in implied_bounds(whole, self.problem.domain.integers)]
         return [base for base in bases if base.has(*self.variables) and not base.has(hidden)]
 
+    def exhausted_by(self, zero: Sequence[sp.Expr]) -> Any:
+        """Which constraints have no slack left once these functions of tomorrow's stocks vanish."""
+        ends = [gap.xreplace(self.problem.motion) for gap in zero]
+        found = [any(not sp.cancel(gap / end).has(*self.variables) for end in ends) for gap in self.slacks]
+        return np.array(found, dtype=bool) & ~self.hard
+
     def numbers(self, values: Values) -> list[float]:
         return [number(parameter, values) for parameter in self.parameters]
 
@@ -103,7 +110,8 @@ class Ending:
     """The value of the state left after the last decision, and the conditions on it.
 
     `jet` holds the value, then what must be nonnegative, then what must be zero. `coefficients` are further data.
-    An ending that is `closed` keeps the last decision within the bounds that one more period would need.
+    An ending that is `closed` keeps the last decision within the bounds that one more period would need. The stage's
+    constraints that are `waived` do not apply to that decision: k' >= 0 would leave k[T] = 0 no interior to search.
     """
 
     def __init__(
@@ -117,7 +125,7 @@ class Ending:
     ) -> None:
         hard = stage.bounds(value)
         gaps = [*hard, *nonnegative, *zero]
-        self.closed = closed
+        self.waived = (stage.inherited & (not closed)) | stage.exhausted_by(zero)
         self.hard = np.arange(len(gaps)) < len(hard)
         self.equal = np.arange(len(gaps)) >= len(gaps) - len(zero)
         self.jet = Jet([value, *gaps], stage.stocks, (*stage.seen, t, *stage.parameters, *coefficients, WIDTH))

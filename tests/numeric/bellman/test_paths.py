@@ -29,6 +29,16 @@ def test_a_fixed_end_is_met(end, eaten):
     assert optimal_paths(cake, {}, np.array([[3.0]]), 3, dates=3).values["c"] == pytest.approx(eaten / 3)
 
 
+@pytest.mark.parametrize("limit", ["k' >= 0", "0 <= c <= k"])
+@pytest.mark.parametrize("periods", [3, 15])
+def test_a_fixed_end_may_lie_on_a_stated_bound(limit, periods):
+    saver = problem(
+        maximize="ln(c)", subject_to=["k' = 5 (k - c)/4", limit], periods=periods, given=f"k[{periods}] = 0"
+    )
+    found = optimal_paths(saver, {}, np.array([[3.0]]), periods, dates=periods)
+    assert found.values["c"] == pytest.approx(3 * 0.2 / (1 - 0.8**periods), rel=1e-5)
+
+
 def test_a_start_with_no_feasible_path_is_not_a_number():
     saver = problem(maximize="ln(c - 1)", subject_to="k' = 2 k - c, k' >= 0")
     value = optimal_paths(saver, {}, np.array([[0.5], [2.0], [3.0]]), None).values["V"]
