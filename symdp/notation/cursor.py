@@ -11,7 +11,7 @@ from symdp.notation.arithmetic import Incomputable
 from symdp.notation.spelling import normalize
 from symdp.notation.text import listing
 from symdp.notation.tokens import CLOSERS, Token, pair_brackets, tokenize
-from symdp.notation.vocabulary import Stage, Vocabulary
+from symdp.notation.vocabulary import ACCUMULATIONS, Stage, Vocabulary
 
 
 class Cursor:
@@ -19,7 +19,7 @@ class Cursor:
 
     def __init__(self, typed: str, where: str, vocabulary: Vocabulary) -> None:
         self.text, self.vocabulary, self.position = normalize(typed, where), vocabulary, 0
-        self.tokens = tokenize(self.text, vocabulary.words - {"pi", "oo", "inf"})
+        self.tokens = tokenize(self.text, vocabulary.words - {"pi", "oo", "inf"}, vocabulary.stage is Stage.ANSWER)
         if vocabulary.stage is Stage.ANSWER:
             self.tokens = list(self._split_names())
         self.closing = pair_brackets(self.tokens, self.text)
@@ -73,8 +73,9 @@ class Cursor:
 
     def _split_names(self) -> Iterator[Token]:
         for position, token in enumerate(self.tokens):
-            ways = self.vocabulary.factors(token.text) if token.kind == "name" else []
-            if token.kind == "name" and (advice := self._doubt(position, ways)):
+            is_name = token.kind == "name" and token.text not in ACCUMULATIONS
+            ways = self.vocabulary.factors(token.text) if is_name else []
+            if is_name and (advice := self._doubt(position, ways)):
                 raise self.text.error(f'"{token.text}" reads in two ways', token.start, token.end, advice)
             for index, name in enumerate(ways[0] if ways else ()):
                 yield Token("name", name, token.start, token.end, token.spaced and not index)

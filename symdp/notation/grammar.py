@@ -16,18 +16,18 @@ import sympy as sp
 from symdp.model.dates import Time
 from symdp.model.functions import Expectation
 from symdp.notation import arithmetic
+from symdp.notation.accumulations import Accumulations
 from symdp.notation.calls import warn
-from symdp.notation.references import References
 from symdp.notation.statements import Approximation, Statement, relate
 from symdp.notation.tokens import CLOSERS, DEEPEST_NESTING, INDEX, RELATIONS, Token
-from symdp.notation.vocabulary import FUNCTIONS, Stage
+from symdp.notation.vocabulary import ACCUMULATIONS, FUNCTIONS, Stage
 
 _SEPARATORS = (",", ";", "\n", "and")
-_OPERANDS = ("name", "number", "(", "[", "{", "frac", "cases")
+_OPERANDS = ("name", "number", "(", "[", "{", "frac", "cases", "sum", "int")
 _DECIMAL_COMMA = "If that is a decimal comma, write a point: 0.95."
 
 
-class Grammar(References):
+class Grammar(Accumulations):
     """Reads one text, with `formula`, `formulas` or `statements`."""
 
     depth = 0
@@ -77,11 +77,17 @@ class Grammar(References):
                     if isinstance(r, sp.Rel)
                 ]
             statements, waiting, previous = statements + chain, [], chain
-            self._end_item()
+            if not self._another_value(first):
+                self._end_item()
         if waiting:
             first = waiting[0][0]
             raise self.text.error("a name where an equation or inequality is expected", first.start, first.end)
         return statements
+
+    def _another_value(self, name: Token) -> bool:
+        """An answer may list the values of one name as `x = 2 or x = -1`."""
+        is_same = self.peek(1).text == name.text and self.peek(2).kind in ("=", "≈")
+        return self.vocabulary.stage is Stage.ANSWER and is_same and self.accept("or")
 
     def _warn_of_shared_bounds(self, before: list[Statement], after: list[Statement]) -> None:
         if self.vocabulary.stage is Stage.PROBLEM and len(before) == len(after) == 1:
@@ -194,6 +200,8 @@ class Grammar(References):
             return self.compute(token, arithmetic.apply, sp.Abs, [value])
         if self.accept("cases"):
             return self._cases(token)
+        if self.accept("sum", "int"):
+            return self.series() if token.kind == "sum" else self.integral(token)
         if not self.accept("name"):
             raise self.unexpected("A number, a name or a bracket is expected here.")
         if token.text in self.vocabulary.functions:
@@ -202,6 +210,8 @@ class Grammar(References):
             return self._function(token)
         if token.label and token.stem in FUNCTIONS or token.text in ("log10", "log2"):
             raise self.error(f'"{token.text}" cannot be read', token, "For a logarithm to base b, write ln(x)/ln(b).")
+        if token.text in ACCUMULATIONS and self.vocabulary.stage is Stage.ANSWER and self.peek().kind == "(":
+            return self.accumulation(token)
         if token.text == "Piecewise":
             return self._piecewise(token)
         if token.stem in ("E", "𝔼") and (expectation := self._expectation(token)) is not None:

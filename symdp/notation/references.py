@@ -25,6 +25,8 @@ _RELATIVE_DATE = re.compile(r"t|t?([-+][0-9]+)|([0-9]+)\+t")
 class References(Cursor, ABC):
     """`where` also says how to read: "given" holds fixed dates, and "assume" may name a function without arguments."""
 
+    indices: tuple[str, ...] = ()  # of the sums and integrals that are being read
+
     def __init__(self, typed: str, where: str, vocabulary: Vocabulary, notes: Notes) -> None:
         super().__init__(typed, where, vocabulary)
         self.notes, self.in_given, self.in_assume, self.on_left = notes, where == "given", where == "assume", False
@@ -195,6 +197,8 @@ class References(Cursor, ABC):
         """`u(c)`, `q[t]`, or a derivative: `u'(c)`, `u_c(c, n)`, `u_12(c, n)`."""
         function, label = (name.text, "") if name.text in self.vocabulary.functions else (name.stem, name.label)
         signature = self.vocabulary.functions[function]
+        if label in self.indices and self.peek().kind != "(":
+            return sp.Function(function)(sp.Symbol(label))
         order = 0
         while self.accept("'", "dot"):
             order += 1

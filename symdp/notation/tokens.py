@@ -34,6 +34,7 @@ _INSTEAD = {
     "begin": "Write a system as one equation for each row.",
 }
 _CASES = re.compile(r"\\(begin|end) *\{d?cases\}")
+_ACCUMULATION = re.compile(r"\\(sum|int) *(?:\\limits *)?_")
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+(?![0-9.]))?")
 _DECIMAL = re.compile(r"[0-9]+\.?[0-9]*|\.[0-9]+")
 _WORD = re.compile(r"[A-Za-z][A-Za-z0-9]*")
@@ -64,14 +65,14 @@ class Token(NamedTuple):
         return self.text.removesuffix(self.label).removesuffix("_")
 
 
-def tokenize(text: Text, words: Collection[str]) -> list[Token]:
+def tokenize(text: Text, words: Collection[str], has_sums: bool = False) -> list[Token]:
     """The tokens, closed by one of kind "". Where letters split, a run that spells one of `words` stays whole."""
     unbraced = _UNBRACED_DATE.search(text.current)
     if unbraced and not splits_letters(text.typed) and not re.search(r"[{(\[] *t *[-+]|'", text.current):
         advice = f"Write _{{{unbraced[0][1:]}}} for a date, or put spaces around the sign of a sum."
         raise text.error("it is unclear where the subscript ends", *unbraced.span(), advice)
     tokens: list[Token] = []
-    for token in _Scanner(text, words).scan(0, len(text.current)):
+    for token in _Scanner(text, words, has_sums).scan(0, len(text.current)):
         continues = token.kind in ("+", "*", "/", "^", *RELATIONS)
         if tokens and tokens[-1].text == "\n" and continues:
             tokens.pop()
@@ -102,7 +103,8 @@ def pair_brackets(tokens: list[Token], text: Text) -> dict[int, int]:
 
 
 class _Scanner:
-    def __init__(self, text: Text, words: Collection[str]) -> None:
+    def __init__(self, text: Text, words: Collection[str], has_sums: bool) -> None:
+        self.has_sums = has_sums
         self.text, self.source, self.words, self.latex = text, text.current, words, splits_letters(text.typed)
 
     def scan(self, position: int, end: int) -> Iterator[Token]:
@@ -129,6 +131,8 @@ class _Scanner:
             return [Token(kind, "\n" if sign[0] == "\r" else sign[0], *sign.span())]
         if self.source[start] == "\\" and (cases := _CASES.match(self.source, start)):
             return [Token("cases" if cases[1] == "begin" else "end", cases[0], *cases.span())]
+        if self.has_sums and (total := _ACCUMULATION.match(self.source, start)):
+            return [Token(total[1], total[0], *total.span())]
         if self.source[start] == "\\" and (command := _LETTERS.match(self.source, start + 1)):
             advice = _INSTEAD.get(command[0], "Write it in plain text.")
             raise self.text.error(f'"\\{command[0]}" cannot be read', start, command.end(), advice)

@@ -22,6 +22,7 @@ FUNCTIONS = {
     "floor": sp.floor, "ceil": sp.ceiling, "ceiling": sp.ceiling, "binomial": sp.binomial,
     "Ln": sp.log, "LN": sp.log, "Log": sp.log, "Exp": sp.exp, "EXP": sp.exp, "Sqrt": sp.sqrt, "SQRT": sp.sqrt,
 }  # fmt: skip
+ACCUMULATIONS = {"Sum": sp.Sum, "Integral": sp.Integral}
 CONSTANTS = {"e": sp.E, "pi": sp.pi}
 INFINITY = ("oo", "inf", "infinity")
 VALUE = sp.Symbol("V")

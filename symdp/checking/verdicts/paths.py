@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symdp.algebra.isolation import isolate
 from symdp.checking.verdicts.families import is_general, lies_within
@@ -29,10 +30,19 @@ from symdp.systems.closed.residuals import vanishes
 from symdp.systems.closed.working import ACCUMULATIONS, Working, at_date
 from symdp.systems.first_order import advanced
 
+_IMAGINARY_UNIT = sp.Symbol("i")
+
 
 def judge_path(task: Task, answer: Answer) -> Judgement:
     """The answer to `solve` of difference or differential equations, or to `path`."""
     solution = task.reference
+    integrals = sp.Tuple(*answer.formulas.values()).atoms(sp.Integral)
+    if any(call.has(t) and call.has(*x.variables) for x in integrals for call in x.atoms(AppliedUndef)):
+        return undecided("Change the variable of integration, so that the abstract function is taken at it alone.")
+    # Sums and integrals are slow to compare by numbers, but they cancel in the equations.
+    is_accumulated = any(path.has(*ACCUMULATIONS) for path in answer.formulas.values())
+    if is_accumulated and isinstance(task.model, SystemModel) and not task.model.no_bubble:
+        return _by_substitution(task, answer)
     is_unique = not task.constants and not answer.constants
     if solution and is_unique and all(covers(task, solution, statement) for statement in answer.statements):
         return _against_unique(task, answer, solution)
@@ -144,6 +154,8 @@ def _by_substitution(task: Task, answer: Answer) -> Judgement:
         bases = [p.base for p in sp.ordered(sp.Tuple(*paths.values()).atoms(sp.Pow)) if p.base.has(*answer.constants)]
         region = region.with_(*(base > 0 for base in bases))
         found = min(found, _solves(task, paths, region), key=lambda judgement: not judgement.is_correct)
+    if found.is_incorrect and _IMAGINARY_UNIT in answer.constants:
+        return undecided("Only real formulas are judged. If i is the imaginary unit, write cosines and sines instead.")
     if found.is_incorrect:
         return found if found.hint else replace(found, hint=_hint(task, answer, paths, region))
     is_open = any(

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symdp.algebra.isolation import isolate
 from symdp.checking.verdicts.region import Case, concrete_cases, seeded
@@ -66,7 +67,25 @@ def read_statements(task: Task, source: object) -> tuple[Statement, ...]:
         raise InputError(f"the answer has {fixed[0].args[0]} at a fixed date, but it should hold at every date")
     if is_general:
         statements = _with_named_starts(statements)
-    return tuple(_today(task, statement) for statement in statements)
+    return tuple(_today(task, rewritten(statement, _over_dates)) for statement in statements)
+
+
+def _over_dates(expression: sp.Expr) -> sp.Expr:
+    """A sum or an integral of q(t - s) or q(t + s) becomes one of q(s), so that equal ones look alike."""
+
+    def reindexed(total: sp.Sum | sp.Integral) -> sp.Expr:
+        index, *ends = total.limits[0]
+        dates = {x for call in total.atoms(AppliedUndef) for x in call.args if x.has(index)}
+        if len(total.limits) > 1 or len(ends) != 2 or len(dates) != 1:
+            return total
+        (date,) = dates
+        if (slope := date.diff(index)) not in (1, -1) or not date.has(t):
+            return total
+        term = total.function.xreplace({date: index, index: slope * (index - date.xreplace({index: 0}))})
+        moved = [slope * end if end.is_infinite else date.xreplace({index: end}) for end in ends]
+        return total if -sp.oo in moved else total.func(term, (index, *moved[:: int(slope)]))
+
+    return expression.replace(lambda e: isinstance(e, sp.Sum | sp.Integral), reindexed)
 
 
 def _with_named_starts(statements: Sequence[Statement]) -> tuple[Statement, ...]:
@@ -84,7 +103,8 @@ def read_with_names(
     try:
         return read_answer(model, source, extra_names=extra)
     except InputError:
-        with suppress(InputError):
+        # Where new names are welcome, the fault to report is the one that remains with them.
+        with suppress(*(() if is_general else (InputError,))):
             statements = read_answer(model, source, new_names=True, extra_names=extra)
             known = {t, VALUE, *model.variables, *model.parameters, *model.domain.symbols, *extra}
             statements = _without_abbreviations(statements, known)
@@ -160,12 +180,24 @@ def _roots(task: Task, left: sp.Expr, right: sp.Expr, key: sp.Symbol) -> list[sp
 def _limits(task: Task, key: sp.Symbol) -> list[sp.Basic]:
     """The bounds, and the given values, that speak of this unknown alone."""
     model = task.model
-    relations = (*model.domain.relations, *getattr(model, "inequalities", ()))
+    relations = (*model.domain.relations, *getattr(model, "inequalities", ()), *_threshold_range(task))
     alone = [r for r in relations if {x for x in r.free_symbols if task.is_unknown(x)} == {key}]
     starts = [
         g for g in model.given if task.is_path and g.is_Equality and isinstance(g.lhs, At) and g.lhs.args[0] == key
     ]
     return [*alone, *(start for start in starts if not start.rhs.has(At))]
+
+
+def _threshold_range(task: Task) -> list[sp.Basic]:
+    """The bounds on the state, as bounds on a threshold that is known to lie within them."""
+    solution = task.reference if isinstance(task.model, StoppingModel) and len(task.states) == 1 else None
+    if solution is None or THRESHOLD.name not in solution.formulas:
+        return []
+    (state,), domain = task.states, task.region(solution).domain
+    bounds = [r.xreplace({state: THRESHOLD}) for r in domain.relations if is_inequality(r) and r.has(state)]
+    tests = [r.xreplace({THRESHOLD: solution.formulas[THRESHOLD.name]}) for r in bounds]
+    points = seeded(Case((), domain), _POINTS)
+    return [r for r, test in zip(bounds, tests, strict=True) if points and all(holds(test, p) for p in points)]
 
 
 def _is_met(relations: Sequence[sp.Basic], key: sp.Symbol, root: sp.Expr, domain: Domain) -> bool:

@@ -17,13 +17,14 @@ from symdp.errors import InputError
 from symdp.model.dates import At, by_name, dated, shift, split_date, t
 from symdp.model.derivation import say
 from symdp.model.functions import Expectation, differentiate
-from symdp.model.problems import OptimizationModel
+from symdp.model.problems import OptimizationModel, SystemModel
 from symdp.model.solution import Solution
 from symdp.model.verdict import PROVED, Judgement, all_of, undecided
 from symdp.notation.statements import Approximation, Statement
 from symdp.notation.text import listing
 from symdp.notation.vocabulary import VALUE
-from symdp.systems.closed.working import at_date
+from symdp.systems.closed.residuals import vanishes
+from symdp.systems.closed.working import ACCUMULATIONS, Working, at_date
 
 VALUES = ("the answer gives", "the true value is")
 _AMBIGUOUS = "The solution satisfies the answer, but other values may do so too. Solve for one unknown."
@@ -66,6 +67,8 @@ def _true(task: Task, statement: Statement, formulas: Formulas, region: Region) 
         region = region.with_shocks([shock for shock in task.model.shocks if shock.symbol == base], [date])
     if isinstance(statement, Approximation):
         found = rounded_on(statement, meaning, region, labels)
+    elif _cancels(task, left - right):
+        found = PROVED
     else:
         found = equal_on(left, right, region, labels)
     if not found.is_incorrect:
@@ -77,6 +80,12 @@ def _true(task: Task, statement: Statement, formulas: Formulas, region: Region) 
     return found.if_incorrect(
         reason if is_explicit else say("The solution does not satisfy {}.", statement), hint_for(slip)
     )
+
+
+def _cancels(task: Task, gap: sp.Expr) -> bool:
+    """Whether the sums or integrals in two paths are the same once they are brought to common limits."""
+    is_accumulated = task.is_path and isinstance(task.model, SystemModel) and gap.has(*ACCUMULATIONS)
+    return is_accumulated and bool(vanishes(gap, Working(task.equations)))
 
 
 def _averaged(task: Task, expression: sp.Expr, region: Region) -> sp.Expr:

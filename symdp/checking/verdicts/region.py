@@ -80,8 +80,12 @@ def concrete_cases(case: Case) -> list[Case]:
     """The case with several concrete functions of the assumed shapes in place of abstract ones, if it has any."""
     if not sp.Tuple(*case.expressions).atoms(AppliedUndef):
         return [case]
-    calls = {_generic(call) for call in sp.Tuple(*case.expressions, *case.domain.relations).atoms(AppliedUndef)}
+    seen = sp.Tuple(*case.expressions, *case.domain.relations).atoms(AppliedUndef)
+    calls = {_generic(call) for call in seen}
     timed = {split_derivative(call.name)[0] for call in calls if call.args == (t,)}
+    # A function that is seen only at fixed points, one of them 0, must not be one of the powers that all vanish there.
+    moving = {split_derivative(call.name)[0] for call in seen if call.free_symbols}
+    timed |= {split_derivative(call.name)[0] for call in seen if call.args == (0,)} - moving
     calls = {call.func(t) if split_derivative(call.name)[0] in timed else call for call in calls}
     plain = by_name({sp.Function(split_derivative(call.name)[0])(*call.args) for call in calls})
     found = []

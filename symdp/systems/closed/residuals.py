@@ -14,6 +14,8 @@ from symdp.model.dates import t
 from symdp.model.domain import Domain
 from symdp.systems.closed.working import ACCUMULATIONS, Working, at_date
 
+_MOST_STEPS = 1000
+
 
 def vanishes(residual: sp.Expr, work: Working) -> bool | None:
     """True if the residual is proved zero at every date, False if it is shown not to be, and otherwise None."""
@@ -29,6 +31,8 @@ def vanishes(residual: sp.Expr, work: Working) -> bool | None:
 
 def _verdict(residual: sp.Expr, domain: Domain) -> bool | None:
     if residual.has(*ACCUMULATIONS):
+        if not all(map(_can_be_peeled, residual.atoms(sp.Sum, sp.Product))):
+            return None
         parts, indices = _without_accumulations(residual)
         domain = domain.with_integers(*indices) if t in domain.integers else domain
         return all(not part.has(*ACCUMULATIONS) and _verdict(part, domain) for part in parts) or None
@@ -37,6 +41,12 @@ def _verdict(residual: sp.Expr, domain: Domain) -> bool | None:
     if residual.has(sp.factorial, sp.gamma, sp.harmonic):
         residual = sp.expand_func(residual.replace(sp.factorial, lambda n: sp.gamma(n + 1)))
     return {"zero": True, "nonzero": False, "unknown": None}[zero_test(residual, domain).status]
+
+
+def _can_be_peeled(total: sp.Sum | sp.Product) -> bool:
+    """Whether each limit is a few whole steps from a date, unless it is an upper one at infinity."""
+    ends = (end for _, low, high in total.limits for end in ((low,) if high is sp.oo else (low, high)))
+    return all(steps.is_Integer and abs(steps) <= _MOST_STEPS for steps, _ in (end.as_coeff_Add() for end in ends))
 
 
 def _without_accumulations(residual: sp.Expr) -> tuple[list[sp.Expr], list[sp.Symbol]]:
