@@ -161,3 +161,10 @@ def test_an_extra_equation_must_agree_with_the_others():
     assert flows.stability().eigenvalues == [sp.S.Half] and flows.stability().verify()
     with pytest.raises(InputError, match="with a date"):
         DifferenceEquation(["k' = k/2 + n", "n k + n^2 = 1"], assume="n > 0").stability()
+
+
+@pytest.mark.parametrize(("origin", "kind"), [(", f(0) = 0", "stable"), ("", "depends")])
+def test_solow_is_stable_if_a_concave_technology_starts_at_the_origin(origin, kind):
+    known = {"functions": "f", "assume": "s > 0, 0 < delta < 1, k > 0, f' > 0, f'' < 0" + origin}
+    assert DifferentialEquation("k' = s f(k) - delta k", **known).stability().kind == kind
+    assert DifferenceEquation("k' = s f(k) + (1 - delta) k", **known).stability().kind == kind

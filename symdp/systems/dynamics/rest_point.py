@@ -19,6 +19,7 @@ from symdp.errors import IllPosedError, InputError, NoClosedFormError
 from symdp.model.derivation import Derivation, Step, equal
 from symdp.model.domain import Domain
 from symdp.model.evaluation import evaluate
+from symdp.model.functions import partial
 from symdp.model.problems import SystemModel
 from symdp.model.solution import Solution
 from symdp.model.traversal import map_expressions
@@ -170,8 +171,22 @@ def _implicit(model: SystemModel) -> RestPoint:
     solved = [equal(term, tidy(value, domain)) for term, value in terms.items()]
     unsolved = [equal(tidy(_with_terms(e, terms), domain), 0) for e in equations if not is_zero(e, domain)]
     words = "There is no formula for the steady state. Suppose that one exists; it satisfies"
-    log.add("Implicit steady state", words, *known, *solved, *unsolved)
+    if chords := _below_chords(model, terms, domain):
+        words = "There is no formula for the steady state. Suppose that one exists; by its equations and by concavity"
+        domain = domain.with_(*chords)
+    log.add("Implicit steady state", words, *known, *solved, *unsolved, *chords)
     return RestPoint(model, values, domain, steps=log.steps, implicit=tuple(stars.values()), terms=terms)
+
+
+def _below_chords(model: SystemModel, terms: Mapping[sp.Expr, sp.Expr], domain: Domain) -> list[sp.Basic]:
+    """f'(k) < f(k)/k at a positive k, where f'' < 0 and f(0) = 0."""
+    facts = []
+    for call, value in terms.items():
+        if isinstance(call, AppliedUndef) and len(call.args) == 1 and sp.Eq(call.func(0), 0) in model.assumptions:
+            place, slope = call.args[0], partial(call, 1)
+            if decide(place > 0, domain) and decide(partial(slope, 1) < 0, Domain(shapes=domain.shapes)):
+                facts.append(sp.Lt(_with_terms(slope, terms), factored(value / place), evaluate=False))
+    return facts
 
 
 def _solved_terms(
