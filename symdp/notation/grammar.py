@@ -125,6 +125,8 @@ class Grammar(Accumulations):
         while self.peek().kind in RELATIONS:
             sign, start = self.take().kind, self.position
             right = self.sum()
+            if sign == "=" and self.peek().kind == "if" and self.vocabulary.stage is Stage.ANSWER:
+                right = self._cases_in_words(right)
             if sign == "≈":
                 numerals = [token.text for token in self.tokens[start : self.position] if token.kind == "number"]
                 chain.append(Approximation(left, right, tuple([n for n in numerals if not n.isdigit()] or numerals)))
@@ -335,6 +337,20 @@ class Grammar(Accumulations):
             while self.accept(",", ";", "\n"):
                 pass
         return self.compute(first, arithmetic.piecewise, pieces)
+
+    def _cases_in_words(self, value: sp.Expr) -> sp.Expr:
+        """`a if k < 1, b if k < 2, c otherwise`, or `a if k < 1 else b`."""
+        first, pieces = self.take(), [(value, self._condition())]
+        while self.peek().kind in (",", ";") and self._is_piece(self.position + 1):
+            _, value, _ = self.take(), self.sum(), self.accept("if")
+            pieces.append((value, self._condition()))
+        if self.accept("else"):
+            pieces.append((self.sum(), sp.true))
+        return self.compute(first, arithmetic.piecewise, pieces)
+
+    def _is_piece(self, position: int) -> bool:
+        stops = (token.kind for token in self.tokens[position:] if token.kind in ("if", "otherwise", "", *RELATIONS))
+        return next(stops) in ("if", "otherwise")
 
     def _condition(self) -> sp.Basic:
         alternatives = [[self._comparison()]]

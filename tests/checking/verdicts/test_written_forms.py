@@ -68,3 +68,13 @@ def test_a_reservation_wage_given_by_its_equation():
     )
     assert search.check("wbar - b = beta/(1 - beta) (1 - wbar)^2/2").status == "correct"
     assert search.check("wbar - b = beta (1 - wbar)^2/2").status == "incorrect"
+
+
+@pytest.mark.parametrize(
+    "form", ["u = 1 if t < ?, 0 otherwise", "u = 1 if t < ? else 0", "u = 1 if t <= ?; 0 if t > ?, x = min(e^t, e^2)"]
+)
+def test_regimes_in_words(form):
+    plan = sd.OptimalControl(
+        maximize="(1 - u) x", choose="u", subject_to="x' = u x, 0 <= u <= 1", horizon=3, given="x(0) = 1"
+    )
+    assert [plan.check(form.replace("?", date), of="path").status for date in "21"] == ["correct", "incorrect"]
