@@ -137,7 +137,7 @@ def _sides(gap: sp.Expr, domain: Domain) -> tuple[sp.Expr, sp.Expr]:
     greater = gap + lesser
     if len(gap.free_symbols) == 1 and not gap.diff(*gap.free_symbols).free_symbols:
         (symbol,), slope = gap.free_symbols, gap.diff(*gap.free_symbols)
-        bound = symbol - sp.expand(gap / slope)
+        bound = sp.expand(gap.xreplace({symbol: sp.S.Zero}) / -slope)
         return (symbol, bound) if slope > 0 else (bound, symbol)
     options = [(tidy(greater, domain), tidy(lesser, domain))]
     if is_positive(greater, domain) and is_positive(lesser, domain):

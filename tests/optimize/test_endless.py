@@ -168,3 +168,53 @@ def test_names_arrangement_and_scale_leave_the_policy_unchanged(names, budget, s
     )
     stock, level, share, patience = (sp.Symbol(n[key]) for key in "kAab")
     assert problem.solve()[n["k"] + "'"] == share * patience * level * stock**share
+
+
+@pytest.mark.parametrize(
+    ("law", "moment"),
+    [
+        ({"values": ["h", "l"], "probabilities": ["p", "1 - p"]}, "p*h**(1 - sigma) + (1 - p)*l**(1 - sigma)"),
+        ("Uniform(l, h)", "(h**(2 - sigma) - l**(2 - sigma))/((2 - sigma)*(h - l))"),
+    ],
+)
+def test_a_bounded_return_enters_through_one_moment(law, moment):
+    result = sd.Bellman(
+        maximize="c^(1 - sigma)/(1 - sigma)",
+        choose="c",
+        subject_to="W' = R' (W - c), 0 <= c <= W",
+        discount=0.9,
+        shocks={"R": law},
+        assume="sigma > 0, 0 < l < h" + ", 0 < p < 1" * isinstance(law, dict),
+    ).solve()
+    point = {"h": 1.2, "l": 0.9, "p": 0.4, "sigma": 3, "W": 1}
+    assert float(result["c"].subs(point)) == pytest.approx(1 - (0.9 * float(sp.S(moment).subs(point))) ** (1 / 3))
+    assert result.proved
+    assert all(condition.subs(point) for condition in result.conditions)
+    assert not all(condition.subs(point | {"l": 0.1}) for condition in result.conditions)
+
+
+@pytest.mark.parametrize(
+    ("reward", "sigma", "budget", "outcomes", "wealth"),
+    [
+        ("-c^(-2)/2", 3, "W' = R' (W - c), 0 <= c <= W", [1.2, 0.9], 1),
+        ("-1/c", 2, "W' = (1 + R') (W - c), 0 <= c <= W", [0.2, -0.1], 1),
+        ("sqrt(c)", 0.5, "c + W' = R W, W' >= 0", [1.2, 0.9], 1.2),
+    ],
+)
+def test_a_numerical_power_with_a_gross_net_or_seen_return(reward, sigma, budget, outcomes, wealth):
+    shocks = {"R": {"values": outcomes, "probabilities": [0.5, 0.5]}}
+    result = sd.Bellman(maximize=reward, choose="c", subject_to=budget, discount="beta", shocks=shocks).solve()
+    saved = (0.9 * (1.2 ** (1 - sigma) + 0.9 ** (1 - sigma)) / 2) ** (1 / sigma)
+    assert float(result["c"].subs({sp.Symbol("beta"): 0.9, "W": 1, "R": 1.2})) == pytest.approx((1 - saved) * wealth)
+    assert result.proved
+
+
+def test_a_whole_power_with_a_lognormal_return():
+    result = sd.Bellman(
+        maximize="-c^(-2)/2",
+        choose="c",
+        subject_to="W' = R' (W - c), 0 <= c <= W",
+        discount=0.95,
+        shocks={"R": "LogNormal(0.03, 0.1)"},
+    ).solve()
+    assert float(result["c"].subs("W", 1)) == pytest.approx(1 - float(0.95 * sp.exp(-0.06 + 0.02)) ** (1 / 3))

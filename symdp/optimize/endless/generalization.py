@@ -14,19 +14,23 @@ from symdp.errors import SymdpError
 from symdp.model.dates import Time
 from symdp.model.derivation import Step, equal, say
 from symdp.model.problems import OptimizationModel
+from symdp.model.reduced import ReducedProblem
 from symdp.model.solution import Solution
 from symdp.model.traversal import map_expressions
 from symdp.optimize.endless.guesses import fresh_name
+from symdp.optimize.endless.named_moments import has_sums_for_moments, total_loss
 
 
-def solve_in_letters(model: OptimizationModel, solve: Callable[[OptimizationModel], Solution]) -> Solution | None:
+def solve_in_letters(problem: ReducedProblem, solve: Callable[[OptimizationModel], Solution]) -> Solution | None:
     """The solution by way of a more general problem; None if that does not apply or does not succeed."""
+    model = problem.model
     powers = [x for x in model.reward.atoms(sp.Pow) if any(map(model.is_variable, x.base.free_symbols))]
-    if len(powers) != 1 or model.time is Time.CONTINUOUS or model.shocks:
+    if len(powers) != 1 or model.time is Time.CONTINUOUS:
         return None
     (power,) = powers
-    whole = power.exp.is_Integer and power.exp < -1
-    if not (whole or power.exp.free_symbols):
+    is_summed = has_sums_for_moments(model) and total_loss(problem) is not None
+    renamed = (is_summed and power.exp.is_Rational and power.exp < 1) or (power.exp.is_Integer and power.exp < -1)
+    if not (renamed or (power.exp.free_symbols and not model.shocks)):
         return None
     numbers: dict[sp.Symbol, sp.Expr] = {}
 
@@ -36,7 +40,7 @@ def solve_in_letters(model: OptimizationModel, solve: Callable[[OptimizationMode
         return name
 
     general = model
-    if whole:
+    if renamed:
         general = replace(general, reward=model.reward.xreplace({power: power.base ** letter(power.exp, "p", "nu")}))
     if model.discount.is_Rational and 0 < model.discount < 1:
         general = replace(general, discount=letter(model.discount, "beta", "delta"))

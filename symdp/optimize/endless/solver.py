@@ -23,11 +23,15 @@ from symdp.optimize.endless.candidates import Candidate
 from symdp.optimize.endless.closed_forms import formulas_of
 from symdp.optimize.endless.generalization import solve_in_letters
 from symdp.optimize.endless.guesses import structural_guesses
+from symdp.optimize.endless.named_moments import has_sums_for_moments, solve_in_moments
 from symdp.optimize.endless.narration import narrate
 from symdp.optimize.endless.portfolio import separate, solve_separated
 from symdp.optimize.endless.refusals import refuse, refuse_abstract, refuse_policy
 from symdp.optimize.endless.search import Search, in_own_states, positive_parameters, region_of
 from symdp.optimize.endless.user_guesses import fit, new_names, policy_guesses, value_guesses
+from symdp.timing import attempt
+
+_SECONDS_FOR_CASES = 2.0
 
 
 def solve_endless(model: OptimizationModel, forms: Mapping[str, sp.Expr] | None = None) -> Solution:
@@ -42,7 +46,9 @@ def _solve(model: OptimizationModel, guessed: tuple[tuple[str, sp.Expr], ...], w
     refuse_abstract(problem)
     if not forms and (parts := separate(problem)) and (found := solve_separated(parts, lambda m: _solve(m, (), False))):
         return found
-    if not forms and (found := solve_in_letters(model, lambda m: _solve(m, (), with_cases))):
+    if not forms and (found := solve_in_letters(problem, lambda m: _solve(m, (), with_cases))):
+        return found
+    if not forms and has_sums_for_moments(model) and (found := _in_moments(problem, with_cases)):
         return found
     search, premises = _search(problem, forms), []
     if not any(c.argument for c in search.accepted) and (usual := positive_parameters(problem)):
@@ -53,11 +59,20 @@ def _solve(model: OptimizationModel, guessed: tuple[tuple[str, sp.Expr], ...], w
     if not search.accepted and (chained := _with_chains(problem)) != problem:
         search = min(search, _search(chained, forms, search.wasted), key=lambda other: not other.accepted)
     if not search.accepted:
+        if not forms and not has_sums_for_moments(model) and (found := _in_moments(problem, with_cases)):
+            return found
         raise refuse(search, guessed=bool(forms))
     solution = replace(_solution(search, search.best(), forms, premises, problem.domain), model=model)
     if not with_cases:
         return solution
     return replace(solution, special_cases=(*_corners(search, problem.domain), *_degenerate(solution)))
+
+
+def _in_moments(problem: ReducedProblem, with_cases: bool) -> Solution | None:
+    found = solve_in_moments(problem, lambda model: _solve(model, (), False))
+    if found is None or not with_cases:
+        return found
+    return replace(found, special_cases=tuple(attempt(_SECONDS_FOR_CASES, lambda: _degenerate(found)) or ()))
 
 
 def _stationary(problem: ReducedProblem) -> ReducedProblem:
