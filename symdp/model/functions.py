@@ -78,6 +78,7 @@ def differentiate(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
                 {mark: sp.sign(kink.args[0]) for kink, mark in signs.items()}
             )
     opaque = [call for call in expression.atoms(AppliedUndef, Expectation) if call.has(variable)]
+    opaque += [x for x in expression.atoms(sp.Sum, sp.Integral) if x.has(*opaque) and variable in x.free_symbols]
     if not opaque:
         return derivative(expression, variable)
     stand_ins = {call: sp.Dummy() for call in opaque}
@@ -88,7 +89,22 @@ def differentiate(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
             continue
         if isinstance(call, Expectation):
             inner: sp.Expr = Expectation(differentiate(call.args[0], variable))
+        elif isinstance(call, sp.Sum | sp.Integral):
+            inner = _by_leibniz(call, variable)
         else:
             inner = sum(partial(call, i) * differentiate(x, variable) for i, x in enumerate(call.args, 1))
         total += plain.diff(stand_in) * inner
     return total.xreplace({stand_in: call for call, stand_in in stand_ins.items()})
+
+
+def _by_leibniz(total: sp.Sum | sp.Integral, variable: sp.Symbol) -> sp.Expr:
+    """Differentiate under the sign, and at the moving ends of an integral."""
+    index, *ends = total.limits[-1]
+    body = total.func(total.function, *total.limits[:-1]) if len(total.limits) > 1 else total.function
+    slope = total.func(differentiate(body, variable), total.limits[-1])
+    for side, end in zip((-1, 1), ends, strict=False):
+        if end.has(variable):
+            if isinstance(total, sp.Sum):
+                return sp.Derivative(total, variable)
+            slope += side * body.xreplace({index: end}) * differentiate(end, variable)
+    return slope

@@ -81,6 +81,13 @@ def test_the_stabilising_root_is_refused_where_an_exploding_state_pays():
         case("x - u^2", "u", "x' = 2x + u", "", {}, discount=0.9).build().solve()
 
 
+@pytest.mark.parametrize("reward", ["ln(c)", "-1/c"])
+def test_markov_income_is_not_mistaken_for_permanent_income(reward):
+    chain = {"y": {"values": [1, 3], "transition": [[0.5, 0.5], [0.5, 0.5]]}}
+    with pytest.raises(sd.NoClosedFormError):
+        case(reward, "c", "a' = 2 a + y - c, a' >= 0", "", {}, discount=0.9, shocks=chain).build().solve()
+
+
 def test_conditions_and_special_cases():
     assert (beta * R ** (1 - sigma) < 1) in PROBLEMS["linear technology"].build().solve().conditions
     assert PROBLEMS["cake"].build().solve().subs(sigma=1)["c"] == (1 - beta) * k

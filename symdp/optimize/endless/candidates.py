@@ -94,6 +94,7 @@ def examine(match: Match, root: Assignment, original: ReducedProblem) -> Candida
     candidate = Candidate(match, {}, with_shocks(guess.problem, guess.problem.domain.with_(*guess.state_bounds)))
     candidate.require("form", guess.premises, say("the guess does not apply"))
     _settle_coefficients(candidate, root)
+    _check_in_own_states(candidate, original)
     _check_transversality(candidate, original)
     _check_concavity(candidate)
     if match.remainder != 0:
@@ -147,6 +148,21 @@ def _undo_squaring(candidate: Candidate, root: Assignment, shaping: Assignment) 
             raise Rejected("real", spurious, certain=False)
     if rooted and any(witness(gap.xreplace(root), candidate.domain) is not None for gap in gaps):
         raise Rejected("real", spurious, certain=False)
+
+
+def _check_in_own_states(candidate: Candidate, original: ReducedProblem) -> None:
+    """After a change of variables, put the answer back into the Bellman equation as the user stated it."""
+    guess = candidate.match.guess
+    if not guess.index or candidate.match.remainder != 0:
+        return
+    index = map_expressions(guess.index, lambda e: e.xreplace(candidate.root))
+    domain = map_expressions(candidate.domain, lambda e: e.xreplace(index))
+    values = [value.xreplace(index) for value in candidate.values]
+    for stage, optimum, value in zip(stages(original), candidate.optima, values, strict=True):
+        choice = {name: x.xreplace(optimum.policy).xreplace(index) for name, x in guess.problem.outputs}
+        gap = stage.specialised(stage.right(values, domain).xreplace(choice) - stage.left(value))
+        if not gap.has(Expectation) and witness(gap, domain) is not None:
+            raise Rejected("form", say("it does not solve the Bellman equation in the original states"), certain=False)
 
 
 def ponzi_wealth(problem: ReducedProblem) -> Wealth | None:

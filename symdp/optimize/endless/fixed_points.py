@@ -122,5 +122,7 @@ def _inner_coefficients(guess: Guess, optima: tuple[Optimum, ...], domain: Domai
         if base.is_Add and base.has(name):
             rest = [c for f, c in match_coefficients(base, states, domain).items() if f != name]
             for solution in solve_system(rest, unknowns, domain) or ():
-                return solution
+                # A coefficient is the same tomorrow, so it cannot hold a shock, not even a chain's value today.
+                if not any(map(guess.problem.model.is_variable, sp.Tuple(*solution.values()).free_symbols)):
+                    return solution
     return {}

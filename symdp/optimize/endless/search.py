@@ -122,6 +122,15 @@ class Search:
             rest = inside.with_(~region)
         return []
 
+    def drop_narrow_corners(self) -> None:
+        """A corner that holds only at some states, and only for some parameters, is no answer to the problem asked."""
+        for candidate in [] if self.regimes() else list(self.accepted):
+            by_corner = any(test in _CORNER_TESTS for test in candidate.conditions.values())
+            if candidate.region and by_corner and candidate.optima[0].active:
+                narrow = say("it holds only while {} binds for ever", candidate.optima[0].active[0].source)
+                self.accepted = [other for other in self.accepted if other is not candidate]
+                self.rejected.append((candidate.match, candidate.root, Rejected("feasibility", narrow, certain=False)))
+
     def best(self) -> list[Candidate]:
         """The regimes of the answer: a covering set, or else the best single candidate."""
         return self.regimes() or sorted(self.accepted, key=self._rank)[:1]

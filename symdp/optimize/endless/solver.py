@@ -58,6 +58,7 @@ def _solve(model: OptimizationModel, guessed: tuple[tuple[str, sp.Expr], ...], w
             search, premises = signed, list(usual)
     if not search.accepted and (chained := _with_chains(problem)) != problem:
         search = min(search, _search(chained, forms, search.wasted), key=lambda other: not other.accepted)
+    search.drop_narrow_corners()
     if not search.accepted:
         if not forms and not has_sums_for_moments(model) and (found := _in_moments(problem, with_cases)):
             return found
