@@ -5,6 +5,7 @@ derives from BaseException, which SymPy's own handlers let through.
 """
 
 import ctypes
+import os
 import sys
 import threading
 import time
@@ -44,32 +45,65 @@ def attempt(seconds: float, call: Callable[[], T]) -> T | None:
     return finished[0] if finished else None
 
 
+class _Watchdog:
+    """One thread that serves every limit, and runs only while there are any.
+
+    A thread for each limit would not do. CPython gives a starting thread its parent's identity for a moment, so a shot
+    meant for the parent can kill the child and leave the parent waiting for it. This one starts only when nobody is
+    shooting, and a worker touches nothing but a plain lock, which an exception cannot leave held.
+    """
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self.limits: dict[type[BaseException], tuple[int, float, Callable[[], float]]] = {}
+        self.firing = threading.Lock()
+        self._awake = False
+
+    def watch(self, expired: type[BaseException], seconds: float, clock: Callable[[], float]) -> None:
+        with self.firing:
+            self.limits[expired] = threading.get_ident(), clock() + seconds, clock
+            if not self._awake:
+                threading.Thread(target=self._patrol, name="symdp time limit", daemon=True).start()
+                self._awake = True
+
+    def _patrol(self) -> None:
+        while True:
+            time.sleep(_POLL_SECONDS)
+            with self.firing:
+                limits = self.limits.copy()
+                if not limits:
+                    self._awake = False
+                    return
+                # Of a thread's expired limits the outermost comes last here, and so is the one that fires.
+                due = {who: kind for kind, (who, deadline, clock) in reversed(limits.items()) if clock() >= deadline}
+                for worker, expired in due.items():
+                    if not _is_importing(worker):
+                        ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(worker), ctypes.py_object(expired))
+
+
+_WATCHDOG = _Watchdog()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_WATCHDOG.reset)
+
+
 def _run(call: Callable[[], T], seconds: float, clock: Callable[[], float]) -> list[T]:
     """Return a list that holds the result, or an empty one if time ran out."""
 
     class Expired(BaseException):
         """A class for each call, so that nested limits catch only their own."""
 
-    worker, deadline, precision = threading.get_ident(), clock() + seconds, mpmath.mp.prec
-    firing, wake = threading.Lock(), threading.Event()
-    running = True
-
-    def watch() -> None:
-        while not wake.wait(_POLL_SECONDS):
-            with firing:
-                if running and clock() >= deadline and not _is_importing(worker):
-                    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(worker), ctypes.py_object(Expired))
-
+    precision = mpmath.mp.prec
     try:
         try:
-            threading.Thread(target=watch, name="symdp time limit", daemon=True).start()
+            _WATCHDOG.watch(Expired, seconds, clock)
             return [call()]
         finally:
-            running = False
-            with firing:  # A shot already on its way lands here, inside the outer handler.
-                wake.set()
+            _WATCHDOG.limits.pop(Expired, None)
+            with _WATCHDOG.firing:  # A shot already on its way lands here, inside the outer handler.
+                pass
     except Expired:
-        wake.set()
         mpmath.mp.prec = precision  # The interruption may have skipped one of SymPy's own restores.
         return []
 

@@ -25,6 +25,16 @@ def test_nested_limits_catch_only_their_own():
         within(0.05, lambda: attempt(60, spin))
 
 
+def test_a_limit_may_expire_while_others_are_starting_and_ending(monkeypatch):
+    def churn():
+        while True:
+            attempt(60, int)
+
+    monkeypatch.setattr("symdp.timing._POLL_SECONDS", 0.0001)
+    assert [attempt(0.001, churn) for _ in range(200)] == [None] * 200
+    assert attempt(60, lambda: "done") == "done"
+
+
 def test_an_interrupt_leaves_no_watchdog_behind():
     def interrupted():
         raise KeyboardInterrupt
