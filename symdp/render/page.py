@@ -24,6 +24,7 @@ from symdp.model.derivation import Math, Sentence, Step
 from symdp.model.functions import split_derivative
 from symdp.model.problems import Model
 from symdp.model.traversal import expressions_in
+from symdp.notation.text import listing
 from symdp.notation.writer import Style
 
 
@@ -77,8 +78,7 @@ def page_about(model: Model, title: str, blocks: Iterable[Block], dates: bool = 
 
 def listed(opening: str, items: Sequence[Math], closing: str = ".") -> Sentence:
     """The sentence "opening a, b and c"."""
-    slots = ["{}"] * len(items)
-    words = " and ".join(filter(None, (", ".join(slots[:-1]), *slots[-1:])))
+    words = listing(["{}"] * len(items))
     return Sentence(f"{opening} {words}{closing}".lstrip(), tuple(items))
 
 

@@ -11,6 +11,7 @@ from symdp.model.derivation import Chain, Derivation, Math, Sentence, Step, equa
 from symdp.model.domain import Domain
 from symdp.model.functions import Expectation, Maximum, Minimum, partial
 from symdp.model.reduced import ReducedProblem
+from symdp.notation.text import listing as in_words
 from symdp.optimize.concavity import degree
 from symdp.optimize.endless.candidates import Candidate, ponzi_wealth
 from symdp.optimize.endless.policy_route import euler_route
@@ -57,8 +58,8 @@ def _value_at(problem: ReducedProblem) -> sp.Expr:
 
 
 def listing(items: Sequence[Math]) -> str:
-    slots = ["{}"] * len(items)
-    return " and ".join(filter(None, (", ".join(slots[:-1]), *slots[-1:])))
+    """A slot for each item, as a sentence lists them."""
+    return in_words(["{}"] * len(items))
 
 
 def optimised(problem: ReducedProblem, body: sp.Expr) -> sp.Expr:
@@ -118,15 +119,15 @@ def _first_order(candidate: Candidate, domain: Domain, log: Derivation) -> None:
             words = f"With the guess for tomorrow's value, set the derivative by {listing(free)} to zero."
             if not stages(problem)[0].is_discrete:
                 words = words.replace("for tomorrow's value", "put in")
-            lines = [balanced(slope, variables, domain) for _, slope in optimum.first_order]
+            lines = [balanced(slope, variables) for _, slope in optimum.first_order]
             log.add("First-order condition", _in_stage(candidate, index, words, *free), *lines)
         policy = [equal(u, tidy(x, domain, problem.states)) for u, x in optimum.policy.items()]
         log.add("Policy", "Solve for the choice, in terms of the unknown coefficients.", *policy)
 
 
-def balanced(slope: sp.Expr, variables: Sequence[sp.Symbol], domain: Domain) -> Chain:
+def balanced(slope: sp.Expr, variables: Sequence[sp.Symbol]) -> Chain:
     """A first-order condition as marginal gain equals marginal cost."""
-    terms = [_simpler(term, domain) for term in sp.Add.make_args(slope)]
+    terms = [_simpler(term) for term in sp.Add.make_args(slope)]
     costs = [-term for term in terms if term.could_extract_minus_sign()]
     gains = [term for term in terms if not term.could_extract_minus_sign()]
     if not gains or not costs or degree(slope, variables) <= 1:
@@ -134,7 +135,7 @@ def balanced(slope: sp.Expr, variables: Sequence[sp.Symbol], domain: Domain) -> 
     return equal(sp.Add(*gains), sp.Add(*costs))
 
 
-def _simpler(term: sp.Expr, domain: Domain) -> sp.Expr:
+def _simpler(term: sp.Expr) -> sp.Expr:
     """Join c^(1 - sigma)/c and its like, and leave the rest as the derivative gave it."""
     return sp.powsimp(term, combine="exp", deep=False)
 

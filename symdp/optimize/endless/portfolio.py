@@ -226,7 +226,7 @@ def _steps(parts: Separation, optimum: Optimum, sure: sp.Symbol, level: Chain, d
     if sources := [constraint.source for constraint in optimum.active]:
         log.add("Corner", say(f"Let {listing(sources)} bind.", *sources))
     if optimum.first_order:
-        lines = [balanced(slope, parts.shares, domain) for _, slope in optimum.first_order]
+        lines = [balanced(slope, parts.shares) for _, slope in optimum.first_order]
         log.add(
             "First-order condition for the portfolio", "The objective is concave, so this gives its maximum.", *lines
         )

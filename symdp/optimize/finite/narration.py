@@ -85,7 +85,7 @@ def narrate_decision(decision: Decision, head: sp.Expr, title: str, log: Derivat
         clauses = [f"{listing(sources)} {'binds' if len(sources) == 1 else 'bind'}"] * bool(sources)
         clauses += [f"the derivative by {listing(free)} is zero"] * bool(free)
         sentence = opening + (", and ".join(clauses) or "the choice has no effect") + "."
-        lines: list[Math] = [balanced(slope, variables, regime.domain) for _, slope in optimum.first_order]
+        lines: list[Math] = [balanced(slope, variables) for _, slope in optimum.first_order]
         lines += [equal(control, choice) for control, choice in optimum.policy.items()]
         text = Sentence(sentence[0].upper() + sentence[1:], (*math, *sources, *free))
         log.add("Corner" if sources else "First-order condition", text, *lines)
