@@ -72,6 +72,8 @@ def _numbers(expressions: Sequence[sp.Expr]) -> Array:
 
 
 def _number(expression: sp.Expr) -> float:
+    if expression.is_Rational:
+        return float(expression)
     if expression.free_symbols:
         name = min(map(str, expression.free_symbols))
         raise InputError(f"{name} has no value. Give it one with subs({name}=...).")

@@ -3,7 +3,7 @@
     pip install numba quantecon
     python tests/benchmarks/grid.py [speed] [quantecon] [scale]
 
-Times are processor seconds, the least of a few runs, with BLAS on one thread. Each run of symdp states the problem
+Times are processor seconds, the least of five runs, with BLAS on one thread. Each run of symdp states the problem
 afresh with its symbolic caches emptied. Imports, reading the text and Numba's compilation are left out.
 """
 
@@ -17,7 +17,7 @@ import resource
 import sys
 import time
 from dataclasses import dataclass
-from functools import _lru_cache_wrapper
+from functools import _lru_cache_wrapper, partial
 
 import numpy as np
 
@@ -92,14 +92,18 @@ def published(resources, grid, crra):
     return values
 
 
-def least_time(run, repeats=3, prepare=lambda: None):
-    times = []
-    for _ in range(repeats):
-        prepared = prepare()
-        start = time.process_time()
-        result = run(prepared)
-        times.append(time.process_time() - start)
-    return min(times), result
+def least_times(*runs, rounds=5):
+    """The least time and the result of each run. They take turns, so that a slow spell of the machine hits them all."""
+    return [
+        min(tries, key=lambda one: one[0])
+        for tries in zip(*([run() for run in runs] for _ in range(rounds)), strict=True)
+    ]
+
+
+def timed(call):
+    start = time.process_time()
+    result = call()
+    return time.process_time() - start, result
 
 
 def empty_caches():
@@ -108,12 +112,10 @@ def empty_caches():
             cache.cache_clear()
 
 
-def time_on_grid(economy, grid, repeats=5, **options):
-    def fresh():
-        empty_caches()
-        return economy.problem()
-
-    return least_time(lambda problem: problem.on_grid({"k": grid}, time_limit=None, **options), repeats, fresh)
+def time_on_grid(economy, grid, **options):
+    empty_caches()
+    problem = economy.problem()
+    return timed(lambda: problem.on_grid({"k": grid}, **options))
 
 
 def wrong_choices(economy, grid, result):
@@ -137,9 +139,11 @@ def speed(economy):
 
     grid, compiled = economy.grid(POINTS), numba.njit(published)
     compiled(economy.resources(grid[:9]), grid[:9], bool(economy.kept))
-    rival, theirs = least_time(lambda _: compiled(economy.resources(grid), grid, bool(economy.kept)))
-    loose, rough = time_on_grid(economy, grid, tol=2e-6)
-    tight, exact = time_on_grid(economy, grid)
+    (rival, theirs), (loose, rough), (tight, exact) = least_times(
+        lambda: timed(lambda: compiled(economy.resources(grid), grid, bool(economy.kept))),
+        lambda: time_on_grid(economy, grid, tol=2e-6),
+        lambda: time_on_grid(economy, grid),
+    )
     print(f"  {len(grid):,} x 5, Numba: {rival:.3f} s, V off by {np.abs(theirs.T - exact['V']).max():.1e}")
     off = np.abs(rough["V"] - exact["V"]).max()
     print(f"  tol=2e-6: {loose:.3f} s, {rival / loose:.1f} times faster (target 5), V off by {off:.1e}")
@@ -162,25 +166,24 @@ def quantecon(economy):
 
     grid = economy.grid(1000)
     build_and_solve(grid[::50], "policy_iteration")
-    rival, policy = least_time(lambda _: build_and_solve(grid, "policy_iteration"), 2)
-    ours, result = time_on_grid(economy, grid)
-    problem = economy.problem()
-    again, _ = least_time(lambda _: problem.on_grid({"k": grid}), 5)
+    (rival, policy), (ours, result) = least_times(
+        lambda: timed(lambda: build_and_solve(grid, "policy_iteration")), lambda: time_on_grid(economy, grid)
+    )
     differing = np.count_nonzero(policy != result["k'"])
-    print(f"  1,000 x 5, QuantEcon: {rival:.2f} s; on_grid: {ours:.4f} s, {rival / ours:.0f} times faster (target 50),")
-    print(f"    or {again:.4f} s and {rival / again:.0f} times on a second call; {differing} choices differ")
+    print(f"  1,000 x 5, QuantEcon: {rival:.2f} s")
+    print(f"  no tol: {ours:.4f} s, {rival / ours:.0f} times faster (target 50), {differing} choices differ")
 
 
 def million(economy):
-    seconds, _ = time_on_grid(economy, economy.grid(10**6), repeats=1)
+    seconds, _ = time_on_grid(economy, economy.grid(10**6))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
     print(f"  1,000,000 x 5, no tol: {seconds:.1f} s, peak memory {peak:.2f} GB (target 2)", flush=True)
 
 
 def scale(economy):
     for options in ({"tol": 2e-6}, {}):
-        small, _ = time_on_grid(economy, economy.grid(POINTS), 3, **options)
-        large, _ = time_on_grid(economy, economy.grid(10 * POINTS), 2, **options)
+        runs = (partial(time_on_grid, economy, economy.grid(points), **options) for points in (POINTS, 10 * POINTS))
+        (small, _), (large, _) = least_times(*runs)
         label = "tol=2e-6" if options else "no tol"
         print(
             f"  ten times the grid, {label}: {large:.2f} s, {large / small:.1f} times the time (target 15)", flush=True

@@ -1,5 +1,6 @@
 """The Markov chain that a policy induces: its value, its long-run distribution and its sample paths."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from symdp.numeric.grid.bounds import anchor, is_settled, unrest
 from symdp.numeric.grid.problem import EPSILON, Array, Indices
 from symdp.numeric.grid.search import Stage
 
-_SWEEPS_PER_CHECK = 6
+_FEWEST_SWEEPS, _MOST_SWEEPS = 6, 100  # between two checks
 _SWEEPS_BEFORE_SOLVING = 1500
 _SOLVED_DIRECTLY = 6000  # states; even if the factors fill in completely, they fit in memory
 _MASS_AT_REST = 1e-14
@@ -31,20 +32,30 @@ class PolicyChain:
         column = anchor(guess)
         rewards = rewards.reshape(guess.shape)
         rewards, values = rewards - rewards[:, [column]], np.ascontiguousarray(guess - guess[:, [column]])
-        now, sweeps, may_solve = np.inf, 0, values.size <= _SOLVED_DIRECTLY
-        before, prizes = np.empty(guess.shape), np.empty(guess.shape)  # Fresh memory costs as much as a sweep.
+        goal, may_solve = max(goal, 4 * EPSILON), values.size <= _SOLVED_DIRECTLY
+        now, sweeps, batch = np.inf, 0, _FEWEST_SWEEPS
         while True:
-            for _ in range(batch := max(_SWEEPS_PER_CHECK, min(sweeps // 3, 10 * _SWEEPS_PER_CHECK))):
-                before, values = values, before
-                self._lottery.mean(self._motion.prizes(before, out=prizes), out=values.ravel())
-                values += rewards
+            before, values = self._swept(rewards, values, batch)
             earlier, now, sweeps = now, unrest(before, values, column), sweeps + batch
             if may_solve and sweeps >= _SWEEPS_BEFORE_SOLVING:
                 may_solve = False
                 values = _solve(self.matrix() * self._problem.discount, rewards.ravel()).reshape(values.shape)
             values -= values[:, [column]]
-            if is_settled(now, earlier, max(goal, 4 * EPSILON)):
+            if is_settled(now, earlier, goal):
                 return values
+            # A check costs several sweeps, so the next comes when the rate so far would reach the goal.
+            needed = batch * math.log(goal / now) / math.log(now / earlier) if now < earlier < np.inf else 0
+            batch = max(_FEWEST_SWEEPS, min(math.ceil(needed), 3 * sweeps, _MOST_SWEEPS))
+
+    def _swept(self, rewards: Array, values: Array, count: int) -> tuple[Array, Array]:
+        """The values after `count` steps under the policy, and those of the step before. It overwrites `values`."""
+        before, prizes = np.empty(values.shape), np.empty(values.shape)  # Fresh memory costs as much as a sweep.
+        prize, mean = self._motion.prizes, self._lottery.mean
+        for _ in range(count):
+            before, values = values, before
+            mean(prize(before, prizes), values.ravel())
+            values += rewards
+        return before, values
 
     def matrix(self) -> Any:
         """The sparse transition matrix."""

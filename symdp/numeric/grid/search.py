@@ -32,10 +32,17 @@ class Stage:
 
     def __init__(self, problem: GridProblem, date: int = 0, progress: Progress = lambda _: None) -> None:
         self.problem, self.date, self.progress = problem, date, progress
-        self.rewards, self.motion = Rewards(problem, date), Motion(problem, date)
         self._blocks: dict[int, tuple[Array, Lottery | None]] = {}
         self._room = _REMEMBERED
         self.guess: Indices | None = None
+
+    @cached_property
+    def rewards(self) -> Rewards:
+        return Rewards(self.problem, self.date)
+
+    @cached_property
+    def motion(self) -> Motion:
+        return Motion(self.problem, self.date)
 
     @cached_property
     def states(self) -> Indices:

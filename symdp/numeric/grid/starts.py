@@ -1,4 +1,4 @@
-"""Cheap ways to values near the fixed point: coarser grids, rough evaluations and local improvements.
+"""Cheap ways to values near the fixed point: a polynomial, coarser grids, rough evaluations and local improvements.
 
 None of them proves anything. They only decide how soon a search of all choices finds nothing left to change.
 """
@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from symdp.numeric.grid.bounds import anchor, is_settled, unrest
+from symdp.numeric.grid.collocation import from_polynomial
 from symdp.numeric.grid.motion import locate
 from symdp.numeric.grid.policies import PolicyChain
 from symdp.numeric.grid.problem import EPSILON, Array, Grid, GridProblem, Indices
@@ -27,7 +28,8 @@ _ROUGHNESS = 10
 
 def first_guess(stage: Stage, start: sp.Expr, exact: bool) -> Array:
     """Values to begin with. If they are to be `exact` in the end, it pays to come close before the first search."""
-    values = _from_coarser_grid(stage, start)
+    values = from_polynomial(stage)
+    values = _from_coarser_grid(stage, start) if values is None else values
     closer = from_core(stage, values) if exact else None
     return values if closer is None else closer
 
