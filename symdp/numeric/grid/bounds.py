@@ -55,13 +55,13 @@ def anchor(values: Array) -> int:
     return int(sample.argsort()[len(sample) // 2]) * step
 
 
-def unrest(before: Array, after: Array, column: int | None) -> float:
-    """The largest change relative to the values' own size, apart from a change of level measured at `column`."""
+def unrest(before: Array, after: Array, column: int | None, scale: float = 0.0) -> float:
+    """The largest change relative to the values' size plus `scale`, apart from a change of level at `column`."""
     change = after - before
     if column is not None:
         change -= change[:, column, None].copy()
     size = np.abs(after)
-    size += typical(before) + typical(after) or np.abs(before).max() or 1
+    size += scale + typical(before) + typical(after) or np.abs(before).max() or 1
     change /= size
     return float(np.abs(change, out=change).max())
 

@@ -100,7 +100,7 @@ def _value_steps(stage: Stage, start: Array, plan: Plan) -> Steps:
 
 def _policy_steps(stage: Stage, values: Array) -> Steps:
     """Howard's method as the textbook has it: V_n is the value of the policy that is best against V_(n-1)."""
-    bounds, now = Bounds(stage.problem), np.inf
+    bounds, now, has_rested = Bounds(stage.problem), np.inf, False
     best, improved = stage.best(values)
     for step in count(1):
         policy, chain, rewards = improved, PolicyChain(stage, improved), stage.rewards(stage.states, improved)
@@ -109,7 +109,10 @@ def _policy_steps(stage: Stage, values: Array) -> Steps:
         best, improved = stage.best(values)
         earlier, now, estimate = now, unrest(values, best, anchor(values)), bounds.estimate(values, best)
         error = estimate.error + float(np.abs(estimate.values - iterate).max())
-        yield iterate, Outcome(iterate, [policy], step, error, is_settled(now, earlier))
+        # An improvement that gains the same at every state leaves no unrest, and still has to be made.
+        settled = is_settled(now, earlier) and (has_rested or np.array_equal(policy, improved))
+        has_rested |= is_settled(now, earlier)
+        yield iterate, Outcome(iterate, [policy], step, error, settled)
 
 
 def _accelerated_steps(stage: Stage, values: Array, tol: float | None) -> Steps:

@@ -8,7 +8,7 @@ import numpy as np
 from symdp.errors import IllPosedError
 from symdp.numeric.grid.bounds import anchor, is_settled, unrest
 from symdp.numeric.grid.problem import EPSILON, Array, Indices
-from symdp.numeric.grid.search import Stage
+from symdp.numeric.grid.search import Stage, typical
 
 _FEWEST_SWEEPS, _MOST_SWEEPS = 6, 100  # between two checks
 _SWEEPS_BEFORE_SOLVING = 1500
@@ -29,14 +29,15 @@ class PolicyChain:
 
     def relative_value(self, rewards: Array, guess: Array, goal: float = 0.0) -> Array:
         """The policy's value up to a level at each node, once a sweep leaves an unrest of `goal`, or of rounding."""
-        column = anchor(guess)
+        # Where values are flat their differences are all noise, so changes are also measured against the rewards.
+        column, scale = anchor(guess), typical(rewards)
         rewards = rewards.reshape(guess.shape)
         rewards, values = rewards - rewards[:, [column]], np.ascontiguousarray(guess - guess[:, [column]])
         goal, may_solve = max(goal, 4 * EPSILON), values.size <= _SOLVED_DIRECTLY
         now, sweeps, batch = np.inf, 0, _FEWEST_SWEEPS
         while True:
             before, values = self._swept(rewards, values, batch)
-            earlier, now, sweeps = now, unrest(before, values, column), sweeps + batch
+            earlier, now, sweeps = now, unrest(before, values, column, scale), sweeps + batch
             if may_solve and sweeps >= _SWEEPS_BEFORE_SOLVING:
                 may_solve = False
                 values = _solve(self.matrix() * self._problem.discount, rewards.ravel()).reshape(values.shape)

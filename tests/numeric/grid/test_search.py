@@ -103,6 +103,20 @@ def test_the_error_bound_holds(method, options):
         assert np.array_equal(result["k'"], policy)
 
 
+def test_howard_makes_an_improvement_that_gains_the_same_at_every_state():
+    linear = sd.Bellman(maximize="c", choose="c", subject_to="c + k' = 2 sqrt(k)", discount=0.9)
+    result = linear.on_grid({"k": [0.25, 0.49, 0.81, 1]}, keep=[1])
+    assert result["k'"].tolist() == [0.81] * 4  # The marginal product 1/sqrt(k) is 1/0.9 there.
+    assert result.error_bound < 1e-10
+
+
+def test_a_value_that_is_flat_at_bliss_settles():
+    law = "c + k' = z k^0.3 + 0.9 k, c >= 0, k' >= 0.5 k"
+    frozen = {"z": {"values": [1, 2], "transition": [[1, 0], [0, 1]]}}
+    sated = sd.Bellman(maximize="min(c, 1)", choose="c", subject_to=law, discount=0.01, shocks=frozen)
+    assert sated.on_grid({"k": np.geomspace(0.5, 5.5, 400)}, keep=[1])["V"][-1] == pytest.approx(1 / 0.99)
+
+
 def test_the_start_from_coarser_grids_changes_nothing():
     grids = {"k": np.linspace(0.2, 2, 2500)}
     quick, plain = (growth("-1/c").on_grid(grids, method=method) for method in ("howard", "value"))
