@@ -16,7 +16,7 @@ from symdp.algebra.zero import is_zero
 from symdp.errors import InputError, NoClosedFormError
 from symdp.model.dates import Time, by_name, dated, split_date
 from symdp.model.domain import Domain, Interval, is_inequality, is_strict, slack
-from symdp.model.functions import differentiate
+from symdp.model.functions import differentiate, substituted
 from symdp.model.problems import OptimizationModel
 from symdp.model.reduced import Constraint, ReducedProblem
 from symdp.notation.domains import bounds_of
@@ -38,7 +38,7 @@ def _reduce(model: OptimizationModel, free: tuple[sp.Symbol, ...], binding: tupl
         model=model,
         states=model.states,
         controls=controls,
-        reward=model.sense * model.reward.xreplace(solved),
+        reward=model.sense * substituted(model.reward, solved),
         transition=tuple(dated(state, 1).xreplace(solved) for state in model.states),
         outputs=tuple((x, x.xreplace(solved)) for x in _unknowns(model, ())),
         constraints=constraints,

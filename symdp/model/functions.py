@@ -5,6 +5,7 @@ by positions, `u_1` or `u_12`, for several. Unlike `Derivative` and `Subs`, thes
 """
 
 import re
+from collections.abc import Mapping
 from functools import lru_cache
 
 import sympy as sp
@@ -60,6 +61,16 @@ def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
         through_exponent = slopes[1] if slopes[1] is sp.S.Zero else slopes[1] * sp.log(parts[0])
         return expression * (through_exponent + slopes[0] * parts[1] / parts[0])
     return slopes[0] / parts[0] if isinstance(expression, sp.log) else expression * slopes[0]
+
+
+def substituted(expression: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """What `xreplace` gives, sooner: SymPy asks much about a logarithm of a sum of symbols, and then leaves it be."""
+    if isinstance(expression, sp.log):
+        inner = expression.args[0].xreplace(values)
+        return sp.log(inner, evaluate=not (inner.is_Add and inner.free_symbols))
+    if (expression.is_Add or expression.is_Mul) and expression.has(sp.log) and expression.has(*values):
+        return expression.func(*(substituted(part, values) for part in expression.args))
+    return expression.xreplace(values)
 
 
 def differentiate(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:

@@ -40,8 +40,17 @@ class _Fit:
         return float(sizes[:, -3:].max() / (sizes.max() or 1))
 
 
-def from_polynomial(stage: Stage) -> Array | None:
-    """Values on the whole grid, and a guess for the stage; or None if a coarser grid would do better."""
+@dataclass(frozen=True)
+class Approximation:
+    """Values and next states, as m by n arrays. If they are `sharp`, only the grid's own ripple is missing."""
+
+    values: Array
+    choices: Indices
+    sharp: bool
+
+
+def from_polynomial(stage: Stage) -> Approximation | None:
+    """The fit on the whole grid, or None if a coarser grid would do better."""
     problem = stage.problem
     nodes, points = problem.shape
     if not problem.chooses_next_state or len(problem.states.axes) != 1 or points < _FEWEST_POINTS:
@@ -49,8 +58,7 @@ def from_polynomial(stage: Stage) -> Array | None:
     if nodes > _MOST_NODES or (fit := _fitted(stage)) is None or fit.tail > _COARSE_RIPPLE / points**2:
         return None
     values, choices = _summed(np.vstack([fit.values, fit.choices]), points).reshape(2, nodes, points)
-    stage.guess = (_nearest(choices, 0, points - 1) + np.arange(nodes)[:, None] * points).ravel()
-    return values
+    return Approximation(values, _nearest(choices, 0, points - 1), fit.tail <= _RIPPLE / points**2)
 
 
 def _fitted(stage: Stage) -> _Fit | None:
@@ -114,7 +122,7 @@ class _Collocation:
     def _value_of(self, choices: Array) -> Array:
         chosen = _nearest(choices, 0, self._last)
         tomorrow = (self._odds[:, :, None] * self._polynomials(chosen)[:, None]).reshape(self._today.shape)
-        series = np.linalg.solve(self._today - tomorrow, self._rewards(self._states, self._origin + chosen))
+        series: Array = np.linalg.solve(self._today - tomorrow, self._rewards(self._states, self._origin + chosen))
         if not np.isfinite(series.sum()):
             raise np.linalg.LinAlgError("a choice is infeasible")
         return series.reshape(-1, len(self._degrees))

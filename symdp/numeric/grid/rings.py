@@ -23,16 +23,19 @@ _STEPS = np.arange(-_REACH, _REACH + 1)[:, None]
 _RANKS = (_STEPS + _REACH).astype(np.int8)
 
 
-def nested_intervals(guess: Indices) -> list[slice]:
+def nested_intervals(guess: Indices, margin: int = _MARGIN, thinnest: int = _THINNEST_RING) -> list[slice]:
     """Ever wider intervals, each of which `guess`, an m by n array of next states, maps well inside the one before."""
-    intervals = [slice(0, guess.shape[1])]
+    intervals, lowest, highest = [slice(0, guess.shape[1])], guess.min(axis=0).item, guess.max(axis=0).item
     while True:
         first, last = intervals[-1].start, intervals[-1].stop
-        low = max(first, min(guess[:, first].tolist()) - _MARGIN)
-        high = min(last, max(guess[:, last - 1].tolist()) + 1 + _MARGIN)
-        if low >= high or (last - first) - (high - low) < _THINNEST_RING:
+        low, high = max(first, lowest(first) - margin), min(last, highest(last - 1) + 1 + margin)
+        if low >= high or (last - first) - (high - low) < thinnest:
             return intervals[::-1]
         intervals.append(slice(low, high))
+
+
+def ring(inner: slice, outer: slice) -> Indices:
+    return np.concatenate([np.arange(outer.start, inner.start), np.arange(inner.stop, outer.stop)])
 
 
 def spread(
@@ -48,9 +51,9 @@ def spread(
     origin, width = np.arange(nodes)[:, None] * points, max(1, BLOCK // (len(_STEPS) * nodes))
     policy = (origin + guess).ravel()
     for inner, outer in pairwise(intervals):
-        ring = np.concatenate([np.arange(outer.start, inner.start), np.arange(inner.stop, outer.stop)])
-        for first in range(0, len(ring), width):
-            part = ring[first : first + width]
+        around = ring(inner, outer)
+        for first in range(0, len(around), width):
+            part = around[first : first + width]
             states = (origin + part).ravel()
             lowest = origin.repeat(len(part)) + inner.start
             highest = lowest + (inner.stop - inner.start - 1)

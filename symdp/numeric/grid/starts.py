@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
+from symdp.numeric.grid.band import MOST_STATES, from_band
 from symdp.numeric.grid.bounds import anchor, is_settled, unrest
 from symdp.numeric.grid.collocation import from_polynomial
 from symdp.numeric.grid.motion import locate
@@ -28,8 +29,14 @@ _ROUGHNESS = 10
 
 def first_guess(stage: Stage, start: sp.Expr, exact: bool) -> Array:
     """Values to begin with. If they are to be `exact` in the end, it pays to come close before the first search."""
-    values = from_polynomial(stage)
-    values = _from_coarser_grid(stage, start) if values is None else values
+    if (smooth := from_polynomial(stage)) is None:
+        values = _from_coarser_grid(stage, start)
+    else:
+        (nodes, points), values = stage.problem.shape, smooth.values
+        stage.guess = (smooth.choices + np.arange(nodes)[:, None] * points).ravel()
+        fits = exact and smooth.sharp and values.size <= MOST_STATES
+        if fits and (closer := from_band(stage, values, smooth.choices)) is not None:
+            return closer
     closer = from_core(stage, values) if exact else None
     return values if closer is None else closer
 
