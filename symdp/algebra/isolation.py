@@ -8,6 +8,7 @@ from functools import lru_cache
 
 import sympy as sp
 
+from symdp.algebra.algebraic import IndexedRoot
 from symdp.algebra.normal_form import NormalForm
 from symdp.algebra.signs import is_negative, is_nonzero, sign, splitter
 from symdp.algebra.terms import ONE, Monomial, Terms, as_expression, as_product, factored, terms, times
@@ -206,7 +207,8 @@ def _polynomial(parts: Terms, unknown: sp.Symbol, domain: Domain, rewrites: int)
     if max(coefficients) == 2:
         values = _quadratic(coefficients[2], coefficients.get(1, sp.S.Zero), coefficients[0], domain)
     elif max(coefficients) <= _HIGHEST_DEGREE and all(c.is_Rational for c in coefficients.values()):
-        values = sp.Poly({(n,): c for n, c in coefficients.items()}, sp.Symbol("x")).real_roots(radicals=False)
+        polynomial = sp.Poly({(n,): c for n, c in coefficients.items()}, sp.Symbol("x"))
+        values = [IndexedRoot(polynomial, index, radicals=False) for index in range(len(polynomial.real_roots()))]
     else:
         return None
     found = [_equate(frozenset({(base, unit * step)}), value, unknown, domain, rewrites) for value in values]

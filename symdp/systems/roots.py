@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
+from symdp.algebra.algebraic import IndexedRoot
 from symdp.algebra.fractions import coefficients_in
 from symdp.algebra.normal_form import NormalForm, depth
 from symdp.algebra.signs import sign
@@ -21,7 +22,6 @@ from symdp.algebra.zero import is_zero
 from symdp.errors import NoClosedFormError
 from symdp.model.domain import Domain
 from symdp.notation.writer import write
-from symdp.systems.algebraic import IndexedRoot
 from symdp.systems.elimination import Field
 
 LAMBDA = sp.Symbol("lambda")

@@ -1,10 +1,12 @@
 import pickle
 
+import numpy as np
 import pytest
 import sympy as sp
 from endless_problems import DETERMINISTIC, STOCHASTIC, case
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.linalg import solve_discrete_are
 
 import symdp as sd
 
@@ -225,3 +227,11 @@ def test_a_whole_power_with_a_lognormal_return():
         shocks={"R": "LogNormal(0.03, 0.1)"},
     ).solve()
     assert float(result["c"].subs("W", 1)) == pytest.approx(1 - float(0.95 * sp.exp(-0.06 + 0.02)) ** (1 / 3))
+
+
+def test_a_state_may_share_its_name_with_the_unknown_of_a_quartic():
+    cart = sd.Bellman(minimize="x^2 + u^2", choose="u", subject_to="x' = x + v, v' = v + u", discount=0.9)
+    solution = cart.solve()
+    motion, push = np.array([[1, 1], [0, 1]]), np.array([[0], [1]])
+    value = solve_discrete_are(0.9**0.5 * motion, 0.9**0.5 * push, np.diag([1, 0]), 1)
+    assert float(solution.subs(x=1, v=2)["V"]) == pytest.approx([1, 2] @ value @ [1, 2])

@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import sympy as sp
 
+from symdp.algebra.algebraic import Trace
 from symdp.algebra.signs import sign
 from symdp.errors import NoClosedFormError
 from symdp.model.dates import t
-from symdp.systems.algebraic import Trace
 from symdp.systems.closed.linear_system import LinearSystem
 from symdp.systems.closed.working import Working
 from symdp.systems.elimination import Field, null_space

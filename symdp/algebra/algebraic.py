@@ -1,5 +1,6 @@
 """Roots that have no formula, and sums over all the roots of their polynomial."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -15,6 +16,10 @@ class IndexedRoot(sp.CRootOf):
     >>> IndexedRoot(sp.Symbol("x") ** 3 - sp.Symbol("x") - 1, 2).evalf(5)
     -0.66236 + 0.56228*I
     """
+
+    def _xreplace(self, rule: Mapping[sp.Basic, sp.Basic]) -> tuple[sp.Basic, bool]:
+        """The polynomial's own unknown is no variable, though a problem may have one of the same name."""
+        return (rule[self], True) if self in rule else (self, False)
 
     def _eval_evalf(self, prec: int, **options: object) -> sp.Expr:
         bits = _GUARD_BITS * (prec // _GUARD_BITS + 2)
