@@ -29,6 +29,7 @@ Grids = Mapping[sp.Symbol, Array | int]
 _MOST_QUADRATURE_NODES = 150  # Beyond this the weights underflow.
 _MOST_POINTS_AS_CHAIN = 100
 _MOST_NODES = 5000
+_HIGH_ROOT, _SHORT = 100, 1000
 _RULES = {Normal: "Gauss-Hermite", LogNormal: "Gauss-Hermite", Exponential: "Gauss-Laguerre"}
 
 
@@ -54,6 +55,10 @@ class Uncertainty:
         self._unseen: dict[sp.Symbol, _Process] = {}
         self._renamed: dict[sp.Symbol, sp.Expr] = {}
         self._odds: dict[sp.Symbol, tuple[sp.Symbol, Array]] = {}
+        powers = sp.Tuple(problem.reward, *problem.transition).atoms(sp.Pow)
+        self._has_high_roots = any(
+            x.exp.is_Rational and x.exp.q > 1 and abs(x.exp.p * x.exp.q) > _HIGH_ROOT for x in powers
+        )
         laws = {shock.symbol: shock.law for shock in problem.model.shocks}
         unseen = {dated(symbol, 1): law for symbol, law in laws.items() if symbol not in problem.states}
         for state, law in problem.motion.items():
@@ -119,13 +124,17 @@ class Uncertainty:
         means = {}
         for symbol, process in self._drawn.items():
             digits = 12 - math.ceil(math.log10(process.odds.mean(axis=0) @ np.abs(process.points) or 1))
-            means[symbol] = exact(round(process.odds.mean(axis=0) @ process.points, digits))
+            means[symbol] = self._number(round(process.odds.mean(axis=0) @ process.points, digits))
         return expression.xreplace(means)
+
+    def _number(self, value: float) -> sp.Number:
+        """Exact if it can be: SymPy takes minutes to simplify a long decimal raised to a power such as 1/0.701."""
+        return sp.Float(value, 17) if self._has_high_roots and exact(value).q > _SHORT else exact(value)
 
     def _outcomes(self, expression: sp.Expr, symbol: sp.Symbol, impossible: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
         process, outcomes = self._drawn[symbol], []
         for place, (point, column) in enumerate(zip(process.points, process.odds.T, strict=True)):
-            value, probability = expression.xreplace({symbol: exact(point)}), exact(column[0])
+            value, probability = expression.xreplace({symbol: self._number(point)}), exact(column[0])
             if np.ptp(column):
                 probability = sp.Symbol(f"odds of {symbol} {place}")
                 self._odds[probability] = dated(symbol, -1), column

@@ -18,6 +18,12 @@ def growth(subject_to, maximize="ln(c)", choose="c", **more):
     return sd.Bellman(maximize=maximize, choose=choose, subject_to=subject_to, **{"discount": 0.9} | more)
 
 
+def test_an_awkward_power_of_a_shock_is_not_simplified_exactly():
+    points = np.geomspace(0.1, 20, 2000)
+    risky = growth("y' = 2 z' (y - c)^0.701", shocks={"z": "LogNormal(0, 0.1)"})
+    assert risky.on_grid({"y": points})["c"] == approx((1 - 0.9 * 0.701) * points, rel=0.01)
+
+
 @pytest.mark.parametrize("budget", ["c + k' = k^0.3", "c + k' <= k^0.3", "y = k^0.3, i = y - c, k' = i"])
 def test_the_budget_in_any_arrangement(budget):
     result = growth(budget).on_grid({"k": CAPITAL})
