@@ -36,6 +36,8 @@ from symdp.numeric.bellman.stages import NumericalObstacle, number, stage_of
 _DRAWS = 3
 _TRIES = 9
 _EMPTY_DRAWS = 25
+_ON_GRIDS = 2  # draws
+_WORTH_TELLING = 0.02
 _EFFORT = 5000
 _FIRST_EFFORT, _SPARE_EFFORT = 1500, 600  # for a first draw that is not the only one, and for one after a confirmation
 _ENOUGH = (4000, 400, 200)  # the effort after which no new draw is begun, by the number that agree
@@ -144,7 +146,7 @@ def _evidence(task: _Task, draws: Iterator[Draw], effort: Effort) -> Evidence:
         cases = list(product(laws, _dates(task, draw)))
         most = _SPARE_EFFORT if sharp > len(doubts) else _FIRST_EFFORT if following and not tried else _EFFORT
         share = Effort(most * len(cases), effort)
-        findings = [_test(task, draw, skewed, seed, date, share) for skewed, date in cases]
+        findings = [_test(task, draw, skewed, seed, date, share, tried < _ON_GRIDS) for skewed, date in cases]
         if not any(finding.method for finding in findings):
             obstacle = obstacle if tried else findings[0].obstacle
             if seed - tried == _EMPTY_DRAWS:
@@ -174,7 +176,9 @@ def _dates(task: _Task, draw: Draw) -> list[sp.Expr]:
     return [task.date.xreplace({t: date}) for date in dict.fromkeys((sp.S.Zero, last // 2, last))]
 
 
-def _test(task: _Task, draw: Draw, skewed: bool, seed: int, when: sp.Expr, effort: Effort) -> _Finding:
+def _test(
+    task: _Task, draw: Draw, skewed: bool, seed: int, when: sp.Expr, effort: Effort, may_use_grids: bool
+) -> _Finding:
     """One draw. The finding has no method if there was nothing to solve."""
     model, finding = task.problem.model, _Finding()
     assert isinstance(model, BellmanModel)
@@ -191,8 +195,11 @@ def _test(task: _Task, draw: Draw, skewed: bool, seed: int, when: sp.Expr, effor
         if periods is None and task.afterwards is None:
             some = points[: 1 if model.shocks else 2]
             finding.residuals = [residual for point in some for residual in bellman_residual(claim, point)]
-        identities = finding.residuals
         question = _question(task, claim, points, periods, effort)
+    except NumericalObstacle as obstacle:
+        return replace(finding, obstacle=str(obstacle))
+    identities = finding.residuals
+    try:
         for estimate in estimates(question):
             residuals, sharpness, doubted = judge(claim, points, _with_ties_broken(question, claim, estimate))
             attempt = _Finding(estimate.method, [*residuals, *identities], sharpness, doubted)
@@ -202,7 +209,28 @@ def _test(task: _Task, draw: Draw, skewed: bool, seed: int, when: sp.Expr, effor
                 break
     except NumericalObstacle as obstacle:
         finding.obstacle = str(obstacle)
+    is_open = finding.sharpness > USABLE and not (finding.refutes or finding.doubted)
+    if may_use_grids and is_open and task.problem.controls and task.afterwards is None:
+        return _on_grids(claim, points, identities) or finding
     return finding
+
+
+def _on_grids(claim: Claim, points: list[State], identities: list[Residual]) -> _Finding | None:
+    """What the grid solver shows, if anything. A problem that needs it seldom has a closed form, and often has a good
+    approximation, so rough agreement does not confirm."""
+    from symdp.checking.grid_estimate import on_grids
+
+    try:
+        with np.errstate(all="ignore"):
+            points, estimate = on_grids(claim, points)
+    except NumericalObstacle:
+        return None
+    residuals, sharpness, doubted = judge(claim, points, estimate)
+    finding = _Finding(estimate.method, [*residuals, *identities], sharpness, doubted)
+    if finding.refutes or doubted or sharpness <= SHARP:
+        return finding
+    rough = f"a grid agrees to within {sharpness:.1%}, which is too rough to confirm"
+    return _Finding(estimate.method, identities, obstacle=rough) if sharpness <= _WORTH_TELLING else None
 
 
 def _question(task: _Task, claim: Claim, points: list[State], periods: int | None, effort: Effort) -> Question:

@@ -172,6 +172,7 @@ def test_the_clock_has_no_say_in_the_evidence(monkeypatch):
 
 def test_a_problem_that_needs_too_much_work_is_undecided(monkeypatch):
     monkeypatch.setattr(bellman, "_EFFORT", 10)
+    monkeypatch.setattr(bellman, "_ON_GRIDS", 0)
     found = evidence(KNOWN["growth"].solution())
     assert found.status == "undecided"
     assert "too many steps" in found.obstacle

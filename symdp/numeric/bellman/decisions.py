@@ -112,7 +112,7 @@ def _by_tree(question: Question, *orders: int) -> Estimate:
     economies = [question.economy(order) for order in sorted(set(orders))]
     optima = [finite_optima(e, question.stocks, question.seen, question.periods, question.dates) for e in economies]
     method = "every history of the shocks, by quadrature, optimised from a grid of states"
-    return _estimate(question, optima[0][0], optima[-1][1], _coarseness(question, orders[-1]), method)
+    return _estimate(question, optima[0][0], optima[-1][1], coarseness(question.problem, orders[-1]), method)
 
 
 def _can_look_ahead(question: Question, order: int) -> bool:
@@ -154,7 +154,7 @@ def _by_fitting(question: Question, *orders: int) -> Estimate:
         question,
         optima[0],
         optima[1],
-        later.error() + _coarseness(question, orders[-1]),
+        later.error() + coarseness(question.problem, orders[-1]),
         f"fitted value iteration on a grid of states{by}",
     )
 
@@ -171,9 +171,8 @@ def _with_a_clock(question: Question) -> Question:
     )
 
 
-def _coarseness(question: Question, order: int) -> float:
+def coarseness(problem: ReducedProblem, order: int) -> float:
     """Quadrature places a kink in a continuous shock only to within the gap between nodes, whatever two rules say."""
-    problem = question.problem
     continuous = [dated(s.symbol, 1) for s in problem.model.shocks if not isinstance(s.law, Finite | Markov)]
     tomorrow = sp.Tuple(problem.reward, *problem.transition, problem.model.terminal.xreplace(problem.motion))
     kinks = tomorrow.atoms(sp.Abs, sp.Max, sp.Min, sp.Piecewise)

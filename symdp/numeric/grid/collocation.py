@@ -122,10 +122,10 @@ class _Collocation:
     def _value_of(self, choices: Array) -> Array:
         chosen = _nearest(choices, 0, self._last)
         tomorrow = (self._odds[:, :, None] * self._polynomials(chosen)[:, None]).reshape(self._today.shape)
-        series: Array = np.linalg.solve(self._today - tomorrow, self._rewards(self._states, self._origin + chosen))
+        series = np.linalg.solve(self._today - tomorrow, self._rewards(self._states, self._origin + chosen))
         if not np.isfinite(series.sum()):
             raise np.linalg.LinAlgError("a choice is infeasible")
-        return series.reshape(-1, len(self._degrees))
+        return np.asarray(series).reshape(-1, len(self._degrees))
 
     def _polynomials(self, places: Indices) -> Array:
         return np.cos(np.arccos(2 * places / self._last - 1)[..., None] * self._degrees)

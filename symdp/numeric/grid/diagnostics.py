@@ -26,10 +26,15 @@ Edge = tuple[sp.Symbol, str]  # a name, and "lowest" or "highest"
 
 def along_policy(stage: Stage, policy: Indices, expressions: list[sp.Expr]) -> list[Array]:
     """Expressions at every state under a policy."""
-    problem, static = stage.problem, tuple(control.symbol for control in stage.problem.static)
-    controls = stage.rewards.best_static(stage.states, policy)[1] if static else []
-    found = PairFunction(problem, expressions, stage.date, static)(stage.states, policy, *controls)
-    return [np.array(np.broadcast_to(values, policy.shape)).reshape(problem.shape) for values in found]
+    return [values.reshape(stage.problem.shape) for values in at_choices(stage, stage.states, policy, expressions)]
+
+
+def at_choices(stage: Stage, states: Indices, cells: Indices, expressions: list[sp.Expr]) -> list[Array]:
+    """Expressions at some states, with one cell chosen at each."""
+    static = tuple(control.symbol for control in stage.problem.static)
+    controls = stage.rewards.best_static(states, cells)[1] if static else []
+    found = PairFunction(stage.problem, expressions, stage.date, static)(states, cells, *controls)
+    return [np.array(np.broadcast_to(values, cells.shape)) for values in found]
 
 
 def pressed_edges(problem: GridProblem, date: int, states: Indices, cells: Indices) -> Iterator[Edge]:

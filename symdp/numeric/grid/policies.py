@@ -27,6 +27,13 @@ class PolicyChain:
         """The discounted expectation of tomorrow's values."""
         return self._lottery.mean(self._motion.prizes(values)).reshape(values.shape)
 
+    def forward(self, mass: Array) -> Array:
+        """Tomorrow's distribution over the states, from today's."""
+        reached, weights = self._lottery.reached, self._lottery.weights
+        shares = mass.ravel() if weights is None else weights * mass.ravel()
+        moved = np.bincount(reached.ravel(), shares.ravel(), mass.size).reshape(mass.shape).astype(float, copy=False)
+        return moved if self._motion.moves_chain else self._problem.shocks.transition.T @ moved
+
     def relative_value(self, rewards: Array, guess: Array, goal: float = 0.0) -> Array:
         """The policy's value up to a level at each node, once a sweep leaves an unrest of `goal`, or of rounding."""
         # Where values are flat their differences are all noise, so changes are also measured against the rewards.
