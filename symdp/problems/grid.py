@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from symdp.model.problems import BellmanModel, StoppingModel
     from symdp.numeric.grid.problem import Array
     from symdp.optimize.grid.solution import GridSolution
     from symdp.render.page import Page
@@ -175,35 +174,17 @@ class OnGrid(Guided):
         >>> growth.on_grid({"k": [1, 2, 3, 4, 5, 6]})["k'"]
         array([3., 3., 4., 4., 4., 5.])
         """
-        result = solve_on_grid(
-            self._model, grids, method=method, tol=tol, iterations=iterations, start=start, keep=keep,
-            time_limit=time_limit,
-        )  # fmt: skip
-        for warning in result._solution.warnings:
+        from symdp.optimize.grid.solution import solve_model
+        from symdp.problems.grid_arguments import read_grids, read_plan
+        from symdp.render.progress import ProgressLine
+
+        points = read_grids(self._model, {} if grids is None else grids)
+        plan = read_plan(self._model, method, tol, iterations, start, keep)
+        with ProgressLine("on_grid") as progress:
+            solution = _in_time(time_limit, lambda: solve_model(self._model, points, plan, progress, time_limit))
+        for warning in solution.warnings:
             warn(warning)
-        return result
-
-
-def solve_on_grid(
-    model: "BellmanModel | StoppingModel",
-    grids: Mapping[Any, Any] | None = None,
-    *,
-    method: str = "howard",
-    tol: float | None = None,
-    iterations: int | None = None,
-    start: Formula = 0,
-    keep: Iterable[int] = (),
-    time_limit: float | None = DEFAULT_TIME_LIMIT,
-) -> GridResult:
-    """`on_grid` for a model. Its warnings are shown with the result, and are not issued."""
-    from symdp.optimize.grid.solution import solve_model
-    from symdp.problems.grid_arguments import read_grids, read_plan
-    from symdp.render.progress import ProgressLine
-
-    points = read_grids(model, {} if grids is None else grids)
-    plan = read_plan(model, method, tol, iterations, start, keep)
-    with ProgressLine("on_grid") as progress:
-        return GridResult(_in_time(time_limit, lambda: solve_model(model, points, plan, progress, time_limit)))
+        return GridResult(solution)
 
 
 def _in_time(seconds: float | None, call: Callable[[], T]) -> T:
