@@ -16,7 +16,7 @@ from symdp.algebra.zero import is_zero
 from symdp.model.domain import Domain
 
 _MOST_REWRITES = 6
-_HIGHEST_DEGREE = 12
+_HIGHEST_DEGREE, _HIGHEST_DEGREE_IN_LETTERS = 12, 4
 
 
 def isolate(expression: sp.Expr, unknown: sp.Symbol, domain: Domain, rewrites: int = 0) -> list[sp.Expr] | None:
@@ -149,6 +149,9 @@ def _equate(
         return None
     ratios = [factored(exponent / lead) for _, exponent in pairs]
     scale = sp.ilcm(1, 1, *(factored(exponent / lead).q for exponent in sums))
+    has_letters = sp.Tuple(value, *(base for base, _ in pairs)).free_symbols != {unknown}
+    if scale > (_HIGHEST_DEGREE_IN_LETTERS if has_letters else _HIGHEST_DEGREE):
+        return None  # Multiplying out would take minutes, and leave a polynomial with no formula for its roots.
     product = sp.Mul(*(base ** (ratio * scale) for (base, _), ratio in zip(pairs, ratios, strict=True)))
     return _preimage(product, _raised(value, scale / lead, domain), unknown, domain, rewrites)
 

@@ -5,6 +5,7 @@ itself, every further period is one step of a recursion in the coefficients, whi
 """
 
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import sympy as sp
 
@@ -88,7 +89,7 @@ class Induction:
             family = None if short else family_of(self.problem, values, date, self.domain)
             if family is None:
                 misses += 1
-                short |= misses > _MOST_STEPS_TO_A_FAMILY
+                short |= misses > _MOST_STEPS_TO_A_FAMILY or (not self.horizon.is_Integer and self._splinters())
                 if short and not self.horizon.is_Integer:
                     raise _for_a_number("the value takes a new form with each period that is added")
                 later, values = values, self._step(self.problem, values)
@@ -100,6 +101,12 @@ class Induction:
             else:
                 values = self._iterated(family)
         return self
+
+    def _splinters(self) -> bool:
+        """Whether each period so far has added a piece to the value, as a borrowing limit does."""
+        formulas = ([decision.value.formula for decision in period.decisions] for period in self.periods)
+        counts = [max((len(x.args) for x in sp.Tuple(*own).atoms(sp.Piecewise)), default=1) for own in formulas]
+        return len(counts) >= WORKED_IN_FULL and all(fewer < more for fewer, more in pairwise(counts))
 
     def _step(self, problem: ReducedProblem, values: tuple[Value, ...], fixed: Region = ()) -> tuple[Value, ...]:
         left = len(self.periods) + 1
