@@ -24,12 +24,22 @@ from symdp.notation.writer import write
 
 
 @lru_cache(maxsize=64)
-def reduce_problem(model: OptimizationModel, free: tuple[sp.Symbol, ...] = ()) -> ReducedProblem:
-    """The problem in free controls. Those in `free` stay controls where possible, ahead of the user's choices."""
-    return _reduce(model, free, ())
+def reduce_problem(
+    model: OptimizationModel, free: tuple[sp.Symbol, ...] = (), discrete: tuple[sp.Symbol, ...] = ()
+) -> ReducedProblem:
+    """The problem in free controls. Those in `free` stay controls where possible, ahead of the user's choices.
+
+    A `discrete` control cannot take up slack, so it makes no inequality bind.
+    """
+    return _reduce(model, free, discrete, ())
 
 
-def _reduce(model: OptimizationModel, free: tuple[sp.Symbol, ...], binding: tuple[sp.Basic, ...]) -> ReducedProblem:
+def _reduce(
+    model: OptimizationModel,
+    free: tuple[sp.Symbol, ...],
+    discrete: tuple[sp.Symbol, ...],
+    binding: tuple[sp.Basic, ...],
+) -> ReducedProblem:
     unknowns = _unknowns(model, free)
     solved = _eliminate([*model.equations, *binding], unknowns, model, free)
     controls = tuple(x for x in unknowns if x not in solved)
@@ -45,8 +55,8 @@ def _reduce(model: OptimizationModel, free: tuple[sp.Symbol, ...], binding: tupl
         domain=domain,
         binding=binding,
     )
-    if (tight := next(_wasteful(problem), None)) is not None:
-        return _reduce(model, free, (*binding, tight))
+    if (tight := next(_wasteful(problem, discrete), None)) is not None:
+        return _reduce(model, free, discrete, (*binding, tight))
     _require_determined(problem, free)
     return problem
 
@@ -163,11 +173,11 @@ def _bounds_for_a_choice(
                     yield bound
 
 
-def _wasteful(problem: ReducedProblem) -> Iterator[sp.Basic]:
+def _wasteful(problem: ReducedProblem, discrete: tuple[sp.Symbol, ...]) -> Iterator[sp.Basic]:
     """Inequalities that bind because some control raises today's reward, changes nothing else, and meets only them."""
     domain = problem.domain.with_(*(c.relation for c in problem.constraints))
     for control in problem.controls:
-        if any(law.has(control) for law in problem.transition):
+        if control in discrete or any(law.has(control) for law in problem.transition):
             continue
         gain = sign(differentiate(problem.reward, control), domain)
         if len(gain) > 1 or not gain.side:

@@ -116,18 +116,18 @@ class GridResult(Displayed, Mapping[str, Any]):
         state = {} if start is None else read_state(self._solution.model, start)
         return _in_time(time_limit, lambda: self._solution.simulate(count, state, whole(seed, "seed", 0)))
 
-    def plot(self, name: str = "V", *, against: Result | None = None, ax: "Axes | None" = None) -> "Figure":
-        """One array as a function of the first state, with any kept iterates of V and the closed form `against`."""
+    def plot(self, name: str = "V", *, against: Result | Formula | None = None, ax: "Axes | None" = None) -> "Figure":
+        """One array as a function of the first state, with any kept iterates of V and a result or formula `against`."""
+        from symdp.notation.answers import read_formula
         from symdp.numeric.functions import numpy_function
         from symdp.render.grid_plots import plot_grid
 
         key = self._key(name)
         if against is None:
             return plot_grid(self._solution, key, None, ax)
-        if not isinstance(against, Result):
-            raise InputError("against takes a closed form, such as the result of solve()")
+        closed = against[key] if isinstance(against, Result) else read_formula(self._solution.model, against)
         states = list(self._solution.axes)
-        formula = numpy_function(against[key].xreplace({sp.Symbol("t"): 0}), states)
+        formula = numpy_function(closed.xreplace({sp.Symbol("t"): 0}), states)
         return plot_grid(self._solution, key, lambda point: formula(*map(point.get, states)), ax)
 
     def _key(self, name: str | sp.Symbol) -> str:

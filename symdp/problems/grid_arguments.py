@@ -87,6 +87,8 @@ def read_plan(model: Model, method: Any, tol: Any, iterations: Any, start: Any, 
 
 
 def read_state(model: Model, start: object) -> dict[sp.Symbol, float]:
+    if isinstance(start, Real | np.ndarray):
+        raise InputError('start gives each state a value by name, as in start={"k": 1}')
     values = read_values(model, start)
     if vague := [symbol for symbol, value in values.items() if not value.is_comparable]:
         raise InputError(f"start must give {vague[0]} a number")

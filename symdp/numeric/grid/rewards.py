@@ -99,10 +99,14 @@ def _tests(limits: tuple[Limit, ...], reward: sp.Expr, searched: bool) -> list[L
         if limit.strict or (limit.slack in poles and limit.slack not in implied):
             tests.append(limit)
         elif limit.slack not in implied:
-            terms = sp.Add.make_args(sp.expand_mul(limit.slack))
-            room = [_ROUNDING * sp.Abs(term, evaluate=False) for term in terms] if len(terms) > 1 else []
-            tests.append(Limit(sp.Add(*terms, *room)))
+            tests.append(Limit(sp.expand_mul(limit.slack) + rounding_error(limit.slack)))
     return tests
+
+
+def rounding_error(gap: sp.Expr) -> sp.Expr:
+    """A generous bound on what cancellation leaves of a sum that should be 0."""
+    terms = sp.Add.make_args(sp.expand_mul(gap))
+    return sp.Add(*(_ROUNDING * sp.Abs(term, evaluate=False) for term in terms if len(terms) > 1))
 
 
 def _admits_all(limit: Limit, choices: Grid) -> bool:

@@ -5,29 +5,70 @@ equations give the controls. If a shock moves the state after the choice, its va
 instead. A control that is left over moves no state, and is optimised within the period.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from symdp.algebra.isolation import isolate
 from symdp.algebra.reduction import reduce_problem
 from symdp.errors import InputError
-from symdp.model.dates import dated, split_date
+from symdp.model.dates import by_name, dated, split_date
+from symdp.model.domain import slack
+from symdp.model.functions import differentiate
 from symdp.model.problems import BellmanModel
 from symdp.model.reduced import ReducedProblem
 from symdp.model.traversal import map_expressions
+from symdp.notation.writer import write
+
+_MOST_SWITCHES = 200
 
 
-def in_next_states(model: BellmanModel, gridded: tuple[sp.Symbol, ...]) -> ReducedProblem:
-    """The problem with `gridded` as controls, and then every next state that is certain today."""
+def in_next_states(model: BellmanModel, menus: Mapping[sp.Symbol, Any]) -> ReducedProblem:
+    """The problem with the controls that have grids of their own, and then every next state that is certain today.
+
+    An equation that one of those controls can switch off, such as (1 - d) i = 0, is left for `limits` to test.
+    """
+    switched = {equation: off for equation in model.equations if (off := _switched_off(equation, menus))}
+    following = [dated(state, 1) for state in model.states]
+    tests = [x for x, off in switched.items() if slack(x).xreplace(off) == 0 and not x.has(*following)]
+    problem = _reduced(replace(model, equations=tuple(x for x in model.equations if x not in tests)), tuple(menus))
+    outputs = dict(problem.outputs)
+    for equation, off in switched.items():
+        formulas = {x: outputs[x] for x in by_name(equation.free_symbols) if x in outputs}
+        loose = [x for x, own in formulas.items() if own.free_symbols & set(problem.controls) - {*menus, *following}]
+        lost = [x for x, own in formulas.items() if own.xreplace(off).has(sp.nan, sp.zoo)]
+        if unsettled := lost or (loose if equation in tests else []):
+            ((switch, value),) = off.items()
+            raise InputError(
+                f"where {switch} = {value}, {write(equation)} does not determine {unsettled[0]}. Give {unsettled[0]} a "
+                "grid of its own, or switch it off by an inequality such as 0 <= i <= 100 d."
+            )
+    return replace(problem, model=model)
+
+
+def _switched_off(equation: sp.Basic, menus: Mapping[sp.Symbol, Any]) -> dict[sp.Symbol, sp.Expr]:
+    """A point of a control's grid at which some other name drops out of the equation, if there is one."""
+    gap = slack(equation)
+    for control in (x for x in menus if gap.has(x) and isinstance(menus[x], np.ndarray)):
+        slopes = (differentiate(gap, x) for x in by_name(gap.free_symbols - {control}))
+        for slope in (x for x in slopes if x.has(control)):
+            for point in menus[control][menus[control] % 1 == 0][:_MOST_SWITCHES]:
+                if slope.xreplace(off := {control: sp.Integer(int(point))}) == 0:
+                    return off
+    return {}
+
+
+def _reduced(model: BellmanModel, gridded: tuple[sp.Symbol, ...]) -> ReducedProblem:
     shocks = {shock.symbol for shock in model.shocks}
     tomorrow = [dated(shock, 1) for shock in shocks]
     certain = [dated(state, 1) for state in model.states if split_date(state)[0] not in shocks]
     if sp.Tuple(*model.equations).has(*tomorrow):
-        motion = reduce_problem(model, (*gridded, *model.choices)).motion
+        motion = reduce_problem(model, (*gridded, *model.choices), gridded).motion
         certain = [x for x in certain if not motion[dated(x, -1)].has(*tomorrow)]
-    problem = reduce_problem(model, (*gridded, *certain))
+    problem = reduce_problem(model, (*gridded, *certain), gridded)
     if determined := [x for x in gridded if x not in problem.controls]:
         raise InputError(f"{determined[0]} is determined by the equations, so leave it out of the grids")
     return problem

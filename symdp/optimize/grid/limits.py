@@ -50,7 +50,7 @@ def _true_roots(problem: ReducedProblem, uncertainty: Uncertainty) -> Iterator[L
         gap = uncertainty.renamed(slack(equation).xreplace(outputs))
         if gap != 0 and gap.has(*problem.controls) and sp.expand_mul(gap) != 0:
             gap = uncertainty.at_mean(gap)
-            size = sp.Add(*(sp.Abs(term, evaluate=False) for term in sp.Add.make_args(gap)))
+            size = sp.Add(*(sp.Abs(term, evaluate=False) for term in sp.Add.make_args(sp.expand_mul(gap))))
             yield Limit(_EQUAL * size - sp.Abs(gap, evaluate=False))
 
 

@@ -20,6 +20,7 @@ from symdp.notation.text import listing
 from symdp.numeric.grid.motion import Motion
 from symdp.numeric.grid.problem import WAITING, Array, Grid, GridProblem
 from symdp.optimize.grid.choices import in_next_states, in_planned_state, planned, rewritten
+from symdp.optimize.grid.jumps import without_rounding
 from symdp.optimize.grid.limits import limits_of, static_controls
 from symdp.optimize.grid.monotonicity import has_monotone_policy
 from symdp.optimize.grid.shocks import Grids, Uncertainty, between_points
@@ -38,12 +39,13 @@ def prepare(model: BellmanModel | StoppingModel, grids: Grids) -> tuple[GridProb
         model, grids = _as_bellman(model), {**grids, WAITING: np.array([0.0, 1.0])}
     _require_numbers(model)
     shocks = [shock.symbol for shock in model.shocks]
-    reduced = in_next_states(model, tuple(x for x in grids if x not in (*model.states, *shocks)))
+    reduced = in_next_states(model, {x: grids[x] for x in grids if x not in (*model.states, *shocks)})
     uncertainty = Uncertainty(reduced, grids, _NODES_FOR_STOPPING if len(stopping) == 1 else _NODES)
     reduced = rewritten(reduced, uncertainty.renamed)
     order = dict.fromkeys((*grids, *model.states))
     states = Grid({x: _points(grids, x) for x in order if x in model.states and x not in uncertainty.exogenous})
     reduced, choices = _choices(reduced, states, grids, uncertainty)
+    reduced = rewritten(reduced, without_rounding)
     reward, limits = uncertainty.expected(reduced.reward), limits_of(reduced, states, uncertainty)
     hidden = [dated(state, 1) for state in (*uncertainty.exogenous, *stopping)]
     problem = GridProblem(
@@ -130,7 +132,7 @@ def _terminal(model: BellmanModel) -> sp.Expr:
     worth = model.sense * model.terminal
     for condition in _end_conditions(model):
         worth = sp.Piecewise((worth, condition), (-sp.oo, True))
-    return worth
+    return without_rounding(worth)
 
 
 def _notes(problem: GridProblem, reduced: ReducedProblem, uncertainty: Uncertainty) -> list[Sentence]:

@@ -1,0 +1,54 @@
+"""Fixed costs, in each way of writing them, against a dense solution."""
+
+import numpy as np
+import pytest
+from finite_programs import solve_with_chain
+
+import symdp as sd
+
+pytestmark = pytest.mark.filterwarnings("ignore::symdp.SymdpWarning")
+
+CERTAIN = {"values": [1], "transition": [[1]]}
+POINTS = 30 * 0.9 ** np.arange(30)[::-1]  # Depreciation moves one point down, up to rounding error.
+
+
+def dense(cost):
+    def reward(k, _, following):
+        bought = (following - 0.9 * k).round(9)
+        return np.where(bought >= 0, np.sqrt(k) - bought - cost(bought), np.nan)
+
+    return solve_with_chain(reward, POINTS, 0.95, CERTAIN)[0].ravel()
+
+
+def firm(cost, limit="i >= 0", choose="i"):
+    return sd.Bellman(
+        maximize=f"sqrt(k) - i - {cost}", choose=choose, subject_to=["k' = 0.9 k + i", limit], discount=0.95
+    )
+
+
+@pytest.mark.parametrize("limit", ["0 <= i <= 100 d", "(1 - d) i = 0, i >= 0", "i = d i, i >= 0"])
+def test_a_switch_between_zero_and_one(limit):
+    result = firm("0.5 d", limit, "i, d").on_grid({"k": POINTS, "d": [0, 1]})
+    assert result["V"] == pytest.approx(dense(lambda i: 0.5 * (i > 0)))
+    assert np.array_equal(result["d"] == 1, result["i"] > 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("cost", "expected"),
+    [
+        ("Piecewise((0.5, i > 0), (0, True))", lambda i: 0.5 * (i > 0)),
+        ("Piecewise((0, i <= 0), (0.5, True))", lambda i: 0.5 * (i > 0)),
+        ("Piecewise((0.5, i != 0), (0, True))", lambda i: 0.5 * (i > 0)),
+        ("0.1 i^1.5", lambda i: 0.1 * i**1.5),
+    ],
+)
+def test_doing_nothing_costs_nothing_despite_rounding(cost, expected):
+    assert firm(cost).on_grid({"k": POINTS})["V"] == pytest.approx(dense(expected))
+
+
+def test_a_switch_that_leaves_a_control_open_asks_for_its_grid():
+    problem = sd.Bellman(maximize="sqrt(k) - i - d/2", choose="i, d", subject_to="k' = k + d i, i >= 0", discount=0.95)
+    with pytest.raises(sd.InputError, match="where d = 0.*does not determine i"):
+        problem.on_grid({"k": range(11), "d": [0, 1]})
+    result = problem.on_grid({"k": range(11), "d": [0, 1], "i": range(11)})
+    assert result["V"][10] == pytest.approx(10**0.5 / 0.05)
