@@ -7,7 +7,7 @@ again by a finer method, and if it stays, the draws that agree must outnumber th
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import chain, pairwise, product, tee
+from itertools import chain, islice, pairwise, product, tee
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from symdp.checking.claims import Claim, State
 from symdp.checking.difficulty import easiest_first
 from symdp.checking.doubt import too_close
 from symdp.checking.draws import Draw
-from symdp.checking.residuals import Residual, bellman_residual
+from symdp.checking.residuals import Residual, bellman_residual, constraint_residuals
 from symdp.errors import NoClosedFormError
 from symdp.model.comparison import Comparison, Evidence
 from symdp.model.dates import by_name, t
@@ -36,6 +36,7 @@ from symdp.numeric.bellman.stages import NumericalObstacle, number, stage_of
 _DRAWS = 3
 _TRIES = 9
 _EMPTY_DRAWS = 25
+_SCREENED = 40  # states
 _ON_GRIDS = 2  # draws
 _WORTH_TELLING = 0.02
 _EFFORT = 5000
@@ -191,6 +192,7 @@ def _test(
         points = claim.test_points((date,) if periods or claim.stage.is_stationary else (0, 1, 3), seed)
         if not points:
             raise NumericalObstacle("no state was found that meets the conditions")
+        points += _infeasible(claim, date) if model.inequalities else []
         finding.method = "the Bellman equation in 50 digits"
         if periods is None and task.afterwards is None:
             some = points[: 1 if model.shocks else 2]
@@ -215,6 +217,13 @@ def _test(
     return finding
 
 
+def _infeasible(claim: Claim, date: int) -> list[State]:
+    """A few states at which the claimed choice breaks a constraint. They refute it if some other choice does not."""
+    pool = islice(claim.points((date,), -2, wide=True), _SCREENED)
+    broken = (x for x in pool if any(error > tolerance for _, error, tolerance in constraint_residuals(claim, x)))
+    return list(islice(broken, 2))
+
+
 def _on_grids(claim: Claim, points: list[State], identities: list[Residual]) -> _Finding | None:
     """What the grid solver shows, if anything. A problem that needs it seldom has a closed form, and often has a good
     approximation, so rough agreement does not confirm."""
@@ -229,7 +238,7 @@ def _on_grids(claim: Claim, points: list[State], identities: list[Residual]) -> 
     finding = _Finding(estimate.method, [*residuals, *identities], sharpness, doubted)
     if finding.refutes or doubted or sharpness <= SHARP:
         return finding
-    rough = f"a grid agrees to within {sharpness:.1%}, which is too rough to confirm"
+    rough = f"a grid agrees to within {sharpness:.2%}, which is too rough to confirm"
     return _Finding(estimate.method, identities, obstacle=rough) if sharpness <= _WORTH_TELLING else None
 
 
@@ -256,10 +265,11 @@ def _question(task: _Task, claim: Claim, points: list[State], periods: int | Non
 
 
 def _with_ties_broken(question: Question, claim: Claim, estimate: Estimate) -> Estimate:
-    """Where many choices are best, solve again with a cost for straying from the claimed one at the first date.
+    """Where many choices are best, solve again with a cost for straying from the claimed one.
 
-    That cost changes neither the value nor the choice exactly when the claimed choice is among the best. Without
-    stated limits on the choice, a seeming tie is a value too small to resolve, and it is left undecided.
+    That cost changes neither the value nor the choice exactly when the claimed choice is among the best. In an endless
+    problem it is charged at every date, since a policy that always postpones is as good as any at each, and earns
+    nothing. Without stated limits on the choice, a seeming tie is a value too small to resolve, and is left undecided.
     """
     problem, date = question.problem, int(question.dates[0])
     tied = [
@@ -268,7 +278,7 @@ def _with_ties_broken(question: Question, claim: Claim, estimate: Estimate) -> E
     cost = sp.Add(*((own - claim.formulas[x.name].xreplace(claim.draw)) ** 2 for x, own in tied))
     if not tied or claim.stage.hard.all() or cost.has(Expectation) or (question.dates != date).any():
         return estimate
-    reward = problem.reward - sp.Piecewise((cost, t < date + sp.S.Half), (0, True))
+    reward = problem.reward - (sp.Piecewise((cost, t < date + sp.S.Half), (0, True)) if question.periods else cost)
     nearest = next(estimates(replace(question, problem=replace(problem, reward=reward))), estimate)
     loss = np.abs(nearest.values["V"] - estimate.values["V"])
     size, error = np.abs(estimate.values["V"]), 5 * (estimate.errors["V"] + nearest.errors["V"])

@@ -82,7 +82,7 @@ class Claim:
 
     def test_points(self, dates: tuple[int, ...], seed: int) -> list[State]:
         """States near and far, with a value for tomorrow's shocks, and some more in any regime that those miss."""
-        pool = self._points(dates, seed, wide=True)
+        pool = self.points(dates, seed, wide=True)
         chosen = list(islice(pool, _TEST_STATES))
         regimes = [self.regime(point) for point in chosen]
         for point in islice(pool, self._looks_for_regimes()):
@@ -100,9 +100,9 @@ class Claim:
 
     def grid(self, date: int) -> list[State]:
         """Moderate states, enough of them to fit a value function to."""
-        return list(islice(self._points((date,), -1, wide=False), 12 + 6 * len(self.stage.stocks)))
+        return list(islice(self.points((date,), -1, wide=False), 12 + 6 * len(self.stage.stocks)))
 
-    def _points(self, dates: tuple[int, ...], seed: int, wide: bool) -> Iterator[State]:
+    def points(self, dates: tuple[int, ...], seed: int, wide: bool) -> Iterator[State]:
         """Seeded points of the region. They spread further out each time that one misses it."""
         generator, stage = random.Random(seed), self.stage
         domain = Domain(tuple(r.xreplace(self.draw) for r in self._region if not r.has(Expectation)))

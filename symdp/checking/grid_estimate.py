@@ -54,7 +54,7 @@ def on_grids(claim: Claim, points: list[State]) -> tuple[list[State], Estimate]:
     values = np.array([model.sense * value, *found])
     # A kink between two points costs as much as one step, and may cost the same on both grids.
     step = np.abs(np.gradient(fine.outcome.values, axis=1).take(states)) + fine.outcome.error_bound
-    errors = np.array([np.abs(value - rough[0]) + step / 2, *(np.abs(found - other) + spread / 2)])
+    errors = np.array([np.abs(value - rough[0]) + step / 2, *(np.abs(found - other) + spread / 4)])
     errors += 3 * coarseness(claim.problem, _NODES_AT_A_KINK) * np.abs(values)
     names = ("V", *stage.names)
     return points, Estimate(dict(zip(names, values, strict=True)), dict(zip(names, errors, strict=True)), {}, _METHOD)

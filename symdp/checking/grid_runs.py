@@ -28,9 +28,9 @@ from symdp.numeric.grid.search import DeadEndError, Stage
 from symdp.optimize.grid.preparation import prepare
 
 _NODES = {0: (0, 0), 1: (7, 11), 2: (5, 7)}  # for each of so many continuous shocks, on the two grids
-_MOST_POINTS, _FEWEST_POINTS = 60_000, 150
+_MOST_POINTS, _FEWEST_POINTS = 250_000, 150
 _BISECTED, _COMPARED = 600_000, 12_000_000  # the work allowed, in states or in pairs of a state and a choice
-_THINNER = 0.4
+_THINNER = 0.45
 _MARGIN, _WIDENING = 0.4, 1.5  # in logarithms of the stock
 _MOST_WIDENINGS = 6
 _UNLIKELY = 1e-6
@@ -93,11 +93,7 @@ def _within(model: BellmanModel, stock: sp.Symbol, window: _Window, starts: Arra
         if _may_run_away(coarse, window):
             raise NumericalObstacle("any grid would stop a plan that lets the stock run away")
         if not any(sides := _edges_reached(coarse, window, starts)):
-            window = window.widened(_MARGIN, _MARGIN)
-            fine = _run(model, stock, window, fine=True)
-            if not any(_edges_reached(fine, window, starts)):
-                return coarse, fine
-            break
+            return coarse, _run(model, stock, window.widened(_MARGIN, _MARGIN), fine=True)
         window = window.widened(*(_WIDENING * side for side in sides))
     raise NumericalObstacle("the states leave every grid that was tried")
 

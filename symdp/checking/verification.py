@@ -1,6 +1,7 @@
 """Hand a solution to the numerical check that suits it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from importlib import import_module
 
 import sympy as sp
@@ -42,4 +43,5 @@ def verify(solution: Solution, values: Mapping[sp.Symbol, sp.Expr], seed: int = 
     concrete = with_concrete_functions(solution, seed) if solution.model.functions else solution
     if concrete is None:
         return Evidence("none", obstacle="no concrete function of the assumed shape was found to test with")
-    return import_module(f"symdp.checking.{check}").compare(concrete, parameter_draws(concrete, values, seed))
+    found = import_module(f"symdp.checking.{check}").compare(concrete, parameter_draws(concrete, values, seed))
+    return replace(found, scope=solution.limits_on_states)

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import sympy as sp
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -20,11 +22,15 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Evidence:
-    """All that a numerical check found. `obstacle` says why it could not decide, if it could not."""
+    """All that a numerical check found. `obstacle` says why it could not decide, if it could not.
+
+    `scope` holds the limits on the state within which it looked.
+    """
 
     method: str
     comparisons: tuple[Comparison, ...] = ()
     obstacle: str = ""
+    scope: tuple[sp.Basic, ...] = ()
 
     @property
     def status(self) -> str:

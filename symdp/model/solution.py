@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import sympy as sp
 
 from symdp.model.derivation import Sentence, Step
-from symdp.model.problems import Model
+from symdp.model.problems import Model, OptimizationModel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,3 +30,9 @@ class Solution:
     steps: tuple[Step, ...] = ()
     parts: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
     notes: tuple[Sentence, ...] = ()
+
+    @property
+    def limits_on_states(self) -> tuple[sp.Basic, ...]:
+        """The conditions that confine the state of an optimisation problem, as opposed to its parameters."""
+        states = self.model.states if isinstance(self.model, OptimizationModel) else ()
+        return tuple(condition for condition in self.conditions if condition.free_symbols.intersection(states))

@@ -24,13 +24,17 @@ class Witness:
 
 @dataclass(frozen=True)
 class Judgement:
-    """`proved` says that algebra, or a counterexample with rigorous error bounds, settles the status."""
+    """`proved` says that algebra, or a counterexample with rigorous error bounds, settles the status.
+
+    `scope` holds the limits on the state within which the answer was judged.
+    """
 
     status: Literal["correct", "incorrect", "undecided"]
     proved: bool = False
     reason: Sentence | None = None
     witness: Witness | None = None
     hint: Sentence | None = None
+    scope: tuple[sp.Basic, ...] = ()
 
     @property
     def is_correct(self) -> bool:

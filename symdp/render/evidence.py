@@ -22,6 +22,8 @@ def _findings(evidence: Evidence) -> Iterator[Block]:
         yield say(f"Method: {evidence.method.rstrip('.')}.")
     if evidence.obstacle:
         yield say(f"Obstacle: {evidence.obstacle.rstrip('.')}.")
+    if evidence.scope and evidence.status != "refuted":
+        yield listed("States were tested only where", evidence.scope)
     if not evidence.comparisons:
         return
     worst: dict[str, Comparison] = {}

@@ -25,12 +25,18 @@ def verdict_page(model: Model, judgement: Judgement) -> Page:
 
 
 def reason_of(judgement: Judgement) -> Sentence:
-    """A correct answer's reason says what the verdict rests on."""
-    if judgement.reason or not judgement.is_correct:
+    """A correct answer's reason says what the verdict rests on, and where."""
+    if not judgement.is_correct:
         return judgement.reason or say("The two sides differ.")
-    if judgement.proved:
-        return say("This is proved by algebra.")
-    return say("This is not proved: it rests on agreement to many digits at points across the whole domain.")
+    reason = judgement.reason or say(
+        "This is proved by algebra."
+        if judgement.proved
+        else "This is not proved: it rests on agreement to many digits at points across the whole domain."
+    )
+    if not judgement.scope:
+        return reason
+    scope = listed("It was judged only where", judgement.scope, ", and may be wrong elsewhere.")
+    return Sentence(f"{reason.words} {scope.words}", (*reason.math, *scope.math))
 
 
 def counterexample_of(witness: Witness) -> Sentence:

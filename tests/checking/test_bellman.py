@@ -1,3 +1,4 @@
+import re
 import time
 from dataclasses import replace
 from functools import partial
@@ -7,6 +8,7 @@ import pytest
 import sympy as sp
 from bellman_answers import ENDLESS, FINITE, GROWTH, NOISE, UNCERTAIN, evidence, known, spoiled
 
+import symdp as sd
 from symdp.checking import bellman
 
 KNOWN = ENDLESS | FINITE | UNCERTAIN
@@ -201,3 +203,24 @@ def test_a_last_choice_with_no_limit_does_not_stop_the_check(noise, one_draw):
     problem = {"maximize": "ln(c) - d S", "subject_to": "S' = phi S + c", "assume": "d > 0, 0 < phi < 1"} | noise
     emissions = known("c = (1 - beta phi)/(beta d)", **problem).solution()
     assert [evidence(claim).status for claim in (emissions, spoiled(emissions, "c"))] == ["confirmed", "refuted"]
+
+
+def test_a_rule_that_ignores_a_limit_in_a_corner_of_the_states_is_refuted():
+    income = {"y": {"values": [1, 3], "probabilities": [0.5, 0.5]}}
+    saver = sd.Bellman(
+        maximize="c - c^2/200", choose="c", subject_to="c + a' = a + y, a' >= 0", periods=2, shocks=income
+    )
+    assert saver.verify("a' = (a + y - 2)/2").status == "refuted"
+
+
+def test_postponing_for_ever_is_not_confirmed_though_each_delay_costs_nothing():
+    saver = sd.Bellman(maximize="c", choose="c", subject_to="c + a' = 1.25 a, a' >= 0, c >= 0", discount=0.8)
+    assert saver.verify("c = 0").status != "confirmed"
+    assert saver.verify("c = a/2").status == "confirmed"
+
+
+def test_a_report_and_a_verdict_say_to_which_states_they_are_confined():
+    firm = sd.Bellman(maximize="2 sqrt(k) - i", choose="i", subject_to="k' = k/2 + i, i >= 0", discount=0.8)
+    # The target has 0.8 (1/sqrt(k) + 1/2) = 1, and cannot be reached from above twice that.
+    for outcome in (firm.verify("k' = 16/9"), firm.check("k' = 16/9")):
+        assert re.search(r"only where k <= (32/9|3\.55556)", str(outcome))

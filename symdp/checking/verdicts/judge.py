@@ -1,6 +1,7 @@
 """Hand an answer to the test that suits its question."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import sympy as sp
 
@@ -36,7 +37,8 @@ def judge(task: Task, source: object) -> Judgement:
     if task.verb == "rule":
         return judge_rule(task, answer)
     if not isinstance(task.model, StoppingModel):
-        return judge_policy(task, answer)
+        scope = task.solutions[0].limits_on_states if len(task.solutions) == 1 else ()
+        return replace(judge_policy(task, answer), scope=scope)
     if task.reference and all(covers(task, task.reference, statement) for statement in statements):
         return against(task, answer, task.reference)
     return by_numbers(task, answer)
