@@ -74,9 +74,9 @@ def solve(problem: GridProblem, plan: Plan, progress: Progress) -> Outcome:
         iterate, outcome = next(steps)
         if step in plan.keep:
             iterates[step] = iterate
+        progress(f"iteration {step:,}, error at most {outcome.error_bound:.1e}")
         if plan.is_over(step, outcome.error_bound, outcome.settled):
             break
-        progress(f"iteration {step:,}, error at most {outcome.error_bound:.1e}")
     return replace(outcome, iterations=step, iterates=iterates)
 
 

@@ -52,6 +52,7 @@ def spread(
     policy = (origin + guess).ravel()
     for inner, outer in pairwise(intervals):
         around = ring(inner, outer)
+        stage.progress(f"first guess at {inner.stop - inner.start:,} of {points:,} points")
         for first in range(0, len(around), width):
             part = around[first : first + width]
             states = (origin + part).ravel()

@@ -52,6 +52,7 @@ def polished(stage: Stage, policy: Indices, best: Array, now: float, goal: float
         values = PolicyChain(stage, nearby.policy).relative_value(nearby.rewards, best, accuracy)
         earlier, (best, moves) = moves, nearby.improve(values)
         now = unrest(values, best, anchor(values))
+        stage.progress(f"{moves:,} choices are still moving")
         setbacks += moves >= 0.9 * earlier
         if now <= max(goal, 16 * EPSILON) or setbacks == _MOST_SETBACKS or earlier == moves == 0:
             stage.guess = nearby.policy
