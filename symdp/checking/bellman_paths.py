@@ -10,6 +10,7 @@ import sympy as sp
 from symdp.algebra.reduction import reduce_problem
 from symdp.checking.doubt import CLEARLY, weighed
 from symdp.checking.draws import Draw
+from symdp.checking.ties import FAR, refuse_tie
 from symdp.errors import NoClosedFormError
 from symdp.model.comparison import Comparison, Evidence
 from symdp.model.dates import At, by_name, split_date, t
@@ -56,7 +57,7 @@ def _at(solution: Solution, draw: Draw, effort: Effort) -> list[Comparison]:
         raise NumericalObstacle("with shocks the path is random")
     numbers, errors = _optimum(reduce_problem(model), model, draw, effort)
     formulas = _in_time(solution)
-    shown, comparisons, vague = {name.name: float(value) for name, value in draw.items()}, [], []
+    shown, comparisons, vague, far = {name.name: float(value) for name, value in draw.items()}, [], [], False
     for name, formula in formulas.items():
         if name not in numbers:
             raise NumericalObstacle(f"{name} is neither a state nor something that the choices determine")
@@ -70,6 +71,9 @@ def _at(solution: Solution, draw: Draw, effort: Effort) -> list[Comparison]:
         worst = int(np.argmax(gaps / tolerances))
         comparisons.append(Comparison(f"{name}[{dates[worst]}]", shown, float(gaps[worst]), float(tolerances[worst])))
         vague += [name] * bool(np.median(tolerances) > _USABLE * max(scale, 0.1))
+        far |= gaps.max() > FAR * scale
+    if far:
+        refuse_tie(solution, draw, numbers["V"].item(), _ERRORS_ALLOWED * errors["V"].item())
     if vague and all(comparison.agrees for comparison in comparisons):
         raise NumericalObstacle(f"the numerical path of {vague[0]} is not accurate enough to tell, or is not unique")
     return comparisons

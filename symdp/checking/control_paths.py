@@ -14,9 +14,9 @@ from symdp.algebra.reduction import reduce_problem
 from symdp.checking.claims import Claim
 from symdp.checking.control_evidence import Finding, finding, gather, tolerance_of, with_slower_rates
 from symdp.checking.draws import Draw
+from symdp.checking.ties import FAR, refuse_tie
 from symdp.model.comparison import Evidence
 from symdp.model.dates import by_name, dated, t
-from symdp.model.domain import slack
 from symdp.model.endpoints import endpoints
 from symdp.model.problems import ControlModel
 from symdp.model.solution import Solution
@@ -31,8 +31,6 @@ from symdp.optimize.control.hamiltonian import Hamiltonian
 METHOD = "the controls optimised directly on two meshes in time"
 
 _STARTS = 3
-_FAR = 0.1  # A small error costs too little to show in the value, so only a plan this far off can count as a tie.
-_DATES = 2000
 
 
 def compare(solution: Solution, draws: Iterable[Draw]) -> Evidence:
@@ -79,35 +77,10 @@ def _path(solution: Solution, draw: Draw, effort: Effort) -> Iterator[list[Findi
             finding(name, _evaluated(formula, values | dates, draw) - values[name], tolerances[name], values[name])
             for name, formula in solution.formulas.items()
         ]
-        is_far = any(f.error > _FAR for f in findings if sp.Symbol(f.quantity) in names.states)
-        if is_far and _ties(solution, names, found, draw):
-            raise NumericalObstacle("the optimiser finds another plan of the same value, so the optimum is not unique")
+        if any(f.error > FAR for f in findings if sp.Symbol(f.quantity) in names.states):
+            best = found.first["V"]
+            refuse_tie(solution, draw, best.item(), tolerance_of(best, found.first_errors["V"]).item())
         yield findings
-
-
-def _ties(solution: Solution, names: Hamiltonian, found: Trajectories, draw: Draw) -> bool:
-    """Whether the formulas give a whole feasible plan that collects what the optimiser's does."""
-    ends, moving = names.ends, (*names.states, *names.controls)
-    if ends.is_endless or any(x.name not in solution.formulas for x in moving):
-        return False
-    plan = {x: sp.S(solution.formulas[x.name]) for x in moving}
-    start, end = number(ends.start, draw), number(ends.end, draw)
-    middles = start + (end - start) * (np.arange(_DATES) + 0.5) / _DATES
-
-    def at(formula: sp.Expr, dates: Array | float) -> Array:
-        return _evaluated(formula.xreplace(plan), {t.name: np.asarray(dates)}, draw)
-
-    if sp.Tuple(*plan.values()).free_symbols - {t, *draw}:
-        return False
-    slacks = [at(c.slack, middles) for c in names.problem.constraints] + [at(slack(r), end) for r in ends.final]
-    gaps = [at(x - x0, start) for x, x0 in ends.initial.items()]
-    gaps += [at(slack(r), end) for r in ends.final if isinstance(r, sp.Eq)]
-    gaps += [at(plan[x].diff(t) - law, middles) for x, law in names.motion.items()]
-    discount = sp.exp(-names.rate * (t - ends.start))
-    total = at(discount * names.reward, middles).mean() * (end - start) + at(discount * names.model.terminal, end)
-    is_feasible = all(np.all(x > -1e-9) for x in slacks) and all(np.all(np.abs(x) < 1e-9) for x in gaps)
-    best = found.first["V"]
-    return is_feasible and bool(np.all(np.abs(total - best) < tolerance_of(best, found.first_errors["V"])))
 
 
 def _evaluated(formula: sp.Basic, values: Mapping[str, Array], draw: Draw) -> Array:

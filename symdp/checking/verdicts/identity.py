@@ -89,7 +89,7 @@ def differs_at(left: sp.Expr, right: sp.Expr, witness: Witness, region: Region) 
     for case in region.cases(left, right):
         if set(case.chosen) <= set(witness.point):
             search = _Search(case, SIDES, False)
-            return bool(search.refuted([point])) or not search.held
+            return bool(search.refuted([point]) or search.not_real)
     return False
 
 

@@ -2,16 +2,14 @@
 
 import sympy as sp
 
-from symdp.checking.verdicts.policies import is_flat
 from symdp.checking.verdicts.reading import Answer, Formulas
+from symdp.checking.verdicts.rivals import may_tie
 from symdp.checking.verdicts.task import Task
 from symdp.checking.verification import verify
 from symdp.model.derivation import say
-from symdp.model.problems import OptimizationModel
 from symdp.model.solution import Solution
 from symdp.model.verdict import Judgement, Witness, undecided
 from symdp.notation.vocabulary import VALUE
-from symdp.optimize.concavity import concave_if
 from symdp.timing import attempt
 
 _SECONDS = 6.0
@@ -31,22 +29,12 @@ def as_solution(task: Task, formulas: Formulas) -> Solution:
     )
 
 
-def _may_tie(task: Task) -> bool:
-    """Whether the numerical optimum may be just one of several. A strictly concave reward rules that out."""
-    if not isinstance(task.model, OptimizationModel):
-        return False
-    problem = task.problem
-    inside = problem.domain.with_(*(constraint.relation for constraint in problem.constraints))
-    payoff = problem.reward + (problem.model.sense * problem.model.terminal).xreplace(problem.motion)
-    return concave_if(payoff, problem.controls, inside) != [] or is_flat(payoff, problem)
-
-
 def by_numbers(task: Task, answer: Answer) -> Judgement:
     """Incorrect if the numerical solution is far from the formulas, and otherwise undecided."""
     opening = "The library has no closed form to compare with, and the defining properties do not settle the matter."
     evidence = attempt(_SECONDS, lambda: verify(as_solution(task, answer.formulas), {})) if answer.formulas else None
     for found in evidence.comparisons if evidence else ():
-        if found.error > _MARGIN * found.tolerance and (found.quantity == VALUE.name or not _may_tie(task)):
+        if found.error > _MARGIN * found.tolerance and (found.quantity == VALUE.name or not may_tie(task)):
             point = tuple((sp.Symbol(str(name)), sp.Float(value)) for name, value in found.draw.items())
             error, tolerance = sp.Float(found.error), sp.Float(found.tolerance)
             witness = Witness(point, error, tolerance, error - tolerance, ("its error is", "the method's is at most"))

@@ -16,6 +16,7 @@ from symdp.checking.verdicts.optimality import interior_system
 from symdp.checking.verdicts.reading import Answer, Formulas, rewritten
 from symdp.checking.verdicts.reference import VALUES, against, covers, formulas_of, meaning_of, true_of
 from symdp.checking.verdicts.region import Region, regimes
+from symdp.checking.verdicts.rivals import as_rival_path, may_tie
 from symdp.checking.verdicts.task import Task
 from symdp.model.dates import At, shift, split_date, t
 from symdp.model.derivation import Sentence, say
@@ -60,14 +61,12 @@ def _against_unique(task: Task, answer: Answer, solution: Solution) -> Judgement
     paths = _completed(task, answer.formulas)
     if failure := _first_failure(task, paths, region):
         return replace(failure, hint=failure.hint or found.hint)
-    if not set(task.model.variables) <= set(paths) or all(
-        difference(path, formulas_of(solution)[x], region) is None for x, path in answer.formulas.items()
-    ):
+    own = formulas_of(solution)
+    if all(difference(path, own[x], region) is None for x, path in answer.formulas.items()):
         return found
     if isinstance(task.model, OptimizationModel):
-        problem = task.problem
-        if task.is_discrete and is_affine(problem.reward, (*problem.controls, *problem.states)):
-            return undecided("The path is feasible and differs from the library's, but in a linear problem it may tie.")
+        return as_rival_path(task, paths, solution, found) if may_tie(task) else found
+    if not set(task.model.variables) <= set(paths):
         return found
     if task.equations.no_bubble:
         reason = say("The path solves the equations, but it has a bubble.")
