@@ -14,7 +14,7 @@ from typing import Any
 import sympy as sp
 
 from symdp.algebra.conditions import essential
-from symdp.algebra.signs import decide, is_negative, is_positive, sign
+from symdp.algebra.signs import decide, is_negative, is_nonzero, is_positive, sign
 from symdp.algebra.terms import factored
 from symdp.algebra.tidy import size, tidy
 from symdp.algebra.zero import is_zero
@@ -170,7 +170,7 @@ def quadratic_roots(factor: Factor) -> tuple[sp.Expr, sp.Expr]:
     trace, determinant = trace_of(factor), factor.coefficients[2]
     is_saddle = discrete and factor.census == (1, 0, 1)  # The larger root then has the sign of -p(1).
     side = (sign(-factor.at(1), domain).side if is_saddle else 0) or sign(trace, domain).side
-    if discrete and not side and not (factor.census and factor.census[0] != 1):
+    if discrete and not side and (factor.census[0] == 1 if factor.census else is_nonzero(trace, domain)):
         # Whatever the sign of the trace, the root with the minus sign is then the smaller in size.
         top, bottom = sp.fraction(trace)
         radical = sp.sqrt(tidy(1 - 4 * determinant / trace**2, domain))

@@ -198,3 +198,19 @@ def test_the_steps_show_the_trial_form_and_the_substitution(tmp_path):
     solow = C("k' = s k^alpha - delta k", given="k(0) = k0", assume="0 < alpha < 1, s > 0, delta > 0").solve()
     assert "y = k^(1 - alpha)" in solow.text(steps=True)
     typeset(article(resonant.latex(steps=True) + solow.latex(steps=True)), tmp_path)
+
+
+def test_undamped_resonance_is_not_taken_for_a_complex_special_case():
+    spring = C("y'' + c y' + k y = cos(w t)", given="y(0) = 0, y'(0) = 0", assume="c >= 0, k > 0, w > 0")
+    with pytest.raises(sd.InputError, match="formulas need"):
+        spring.solve().subs(c=0, k=1, w=1)
+    assert spring.subs(c=0, k=1, w=1).solve()["y"] == t * sp.sin(t) / 2
+
+
+def test_a_tangent_ends_at_its_first_pole():
+    assert C("x' = 1 + x^2", given="x(0) = 0").solve().conditions == [t < sp.pi / 2]
+
+
+def test_no_stray_number_or_logarithm_is_left():
+    assert C("x' = t x").solve()["x"] == formula("C1*exp(t**2/2)")
+    assert C("x' = exp(t - x)", given="x(0) = 0").solve()["x"] == t

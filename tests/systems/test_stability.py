@@ -168,3 +168,8 @@ def test_solow_is_stable_if_a_concave_technology_starts_at_the_origin(origin, ki
     known = {"functions": "f", "assume": "s > 0, 0 < delta < 1, k > 0, f' > 0, f'' < 0" + origin}
     assert DifferentialEquation("k' = s f(k) - delta k", **known).stability().kind == kind
     assert DifferenceEquation("k' = s f(k) + (1 - delta) k", **known).stability().kind == kind
+
+
+def test_the_roots_of_a_quadratic_are_defined_where_its_trace_vanishes():
+    roots = DifferenceEquation("y[t+2] + a y[t+1] + b y[t] = 0").stability().eigenvalues
+    assert {root.subs({"a": 0, "b": -4}) for root in roots} == {-2, 2}

@@ -32,6 +32,8 @@ def presented(path: sp.Expr) -> sp.Expr:
         and (path.base.exp == -1 or not path.base.exp.is_number)
     ):
         return path.base.base ** sp.expand_mul(path.base.exp * path.exp, deep=False)
+    if isinstance(path, sp.log) and isinstance(path.args[0], sp.exp):
+        return presented(path.args[0].exp)
     if path.is_Atom or not path.has(t) or path.has(sp.CRootOf):
         return path
     if not all(isinstance(part, sp.Expr) for part in path.args):

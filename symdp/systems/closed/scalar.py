@@ -65,11 +65,12 @@ def by_integrating_factor(law: Law, slope: sp.Expr, forcing: sp.Expr, no_bubble:
     index = work.index(both)
     inner = work.index(sp.Tuple(both, index))
     growth, discounted = _growth(slope, inner, law.date, t, work), forcing.xreplace({t: index})
+    if is_free := law.value is None and not clock.discrete:  # The free constant absorbs a number.
+        growth = sp.Mul(*(x for x in sp.Mul.make_args(sp.expand_power_exp(sp.expand_mul(growth))) if not x.is_number))
     later = index + int(clock.discrete)
-    words = "Without forcing, {} grows by the factor {} from the date {}. Divided by that factor, the equation can be "
-    work.log.add(
-        "Integrating factor", say(words + ("summed." if clock.discrete else "integrated."), x, growth, law.date)
-    )
+    words = "Without forcing, {} grows by the factor {}" + ("" if is_free else " from the date {}")
+    words += ". Divided by that factor, the equation can be " + ("summed." if clock.discrete else "integrated.")
+    work.log.add("Integrating factor", say(words, x, growth, *([] if is_free else [law.date])))
     backward = not no_bubble and law.date != work.end
     low, high, side = (law.date, t, 1) if backward else (t, sp.oo if no_bubble else law.date, -1)
     if growth.has(sp.Product, sp.Integral):

@@ -45,7 +45,7 @@ def _needed(formulas: sp.Tuple, work: Working) -> Iterator[sp.Basic]:
     for power in sp.ordered(formulas.atoms(sp.Pow)):
         if power.base.free_symbols and not power.has(*inner) and _may_divide(power, work.domain):
             bounds += _not_zero(power.base, work)
-    bounds += [c for wave in sp.ordered(formulas.atoms(sp.tan)) for c in _not_zero(sp.cos(*wave.args), work)]
+    bounds += [c for wave in sp.ordered(formulas.atoms(sp.tan)) for c in _before_a_pole(wave.args[0], work)]
     for bound in bounds:
         if not bound.has(*inner) and not (bound.has(*work.meanings) and decide(bound, work.domain)):
             yield map_expressions(bound, lambda side: side.xreplace(work.meanings))
@@ -78,6 +78,18 @@ def _not_zero(divisor: sp.Expr, work: Working) -> list[sp.Basic]:
         sp.Ne(start, 0, evaluate=False),
         *(conditions if work.clock.discrete else [sp.Gt(ratio, 0, evaluate=False)]),
     ]
+
+
+def _before_a_pole(angle: sp.Expr, work: Working) -> list[sp.Basic]:
+    """A tangent that starts on its principal branch ends with it."""
+    start = at_date(angle, work.dates[0] if work.dates else work.start)
+    is_principal = (
+        isinstance(start, sp.atan) or isinstance(-start, sp.atan) or (start.is_number and abs(start) < sp.pi / 2)
+    )
+    if work.clock.discrete or not angle.has(t) or not is_principal:
+        return _not_zero(sp.cos(angle), work)
+    trend = sign(angle.diff(t), work.domain).side
+    return [sp.Lt(side * angle, sp.pi / 2, evaluate=False) for side in ((trend,) if trend else (1, -1))]
 
 
 def _without_modulus(condition: sp.Basic) -> tuple[sp.Basic, ...]:
@@ -128,6 +140,10 @@ def _on_edge(edge: sp.Expr, model: SystemModel) -> Iterator[Case]:
         if (roots := isolate(edge, parameter, model.domain)) is None:
             continue
         for root in (tidy(root, model.domain.without([parameter])) for root in roots):
+            if root.has(sp.I) or any(
+                x.exp is sp.S.Half and decide(x.base <= 0, model.domain) for x in root.atoms(sp.Pow)
+            ):
+                continue  # A sum of squares vanishes only where each of them does, and no one value says that.
             try:
                 yield sp.Eq(parameter, root, evaluate=False), substitute_model(model, {parameter: root})
             except InputError:
