@@ -235,3 +235,10 @@ def test_a_state_may_share_its_name_with_the_unknown_of_a_quartic():
     motion, push = np.array([[1, 1], [0, 1]]), np.array([[0], [1]])
     value = solve_discrete_are(0.9**0.5 * motion, 0.9**0.5 * push, np.diag([1, 0]), 1)
     assert float(solution.subs(x=1, v=2)["V"]) == pytest.approx([1, 2] @ value @ [1, 2])
+
+
+def test_the_ban_on_ponzi_schemes_is_shown_where_it_changes_a_finite_answer():
+    free, limited = (
+        sd.Bellman(minimize=cost, choose="u", subject_to="x' = 2x + u", discount=0.5) for cost in ("u^2", "u^2 + x^2")
+    )
+    assert "Ponzi" in str(free.solve()) and "Ponzi" not in str(limited.solve())

@@ -40,6 +40,7 @@ from symdp.optimize.control.rivals import OutdoneError, is_beaten, require_bette
 from symdp.optimize.control.search import Plan, Search
 from symdp.optimize.control.transversality import holdings, is_asset, present_value
 from symdp.optimize.control.walls import feasible_rule
+from symdp.optimize.endless.candidates import ponzi_note
 from symdp.optimize.euler.margins import neat
 from symdp.systems.closed.working import path_lines
 from symdp.timing import attempt
@@ -122,6 +123,7 @@ def _solution(search: Search, plan: Plan) -> Solution:
     poles = [c for c in poles if c is not sp.true]
     conditions = essential([*region, *poles], extremal.known) if poles else region
     formulas = {x.name: _in_turn([piece[x] for piece in pieces], extremal.arcs) for x in pieces[0]}
+    is_open_ended = hamiltonian.ends.is_endless and not hamiltonian.ends.final
     notes = [say("Not proved: that {} along the path. Confirm the result with verify().", r) for r in extremal.unproved]
     if not plan.theorem:
         notes.append(
@@ -140,7 +142,7 @@ def _solution(search: Search, plan: Plan) -> Solution:
         proved=not notes and all(flow.proved for flow in flows),
         steps=narrate_plan(search, plan, pieces),
         parts=flows[0].parts if len(flows) == 1 else (),
-        notes=(*notes, *_starting_date(hamiltonian)),
+        notes=(*notes, *_starting_date(hamiltonian), *(ponzi_note(hamiltonian.problem) if is_open_ended else ())),
     )
     if dates := extremal.dates:
         formulas = {name: formula.xreplace(dates) for name, formula in formulas.items()}

@@ -173,6 +173,16 @@ def ponzi_wealth(problem: ReducedProblem) -> Wealth | None:
     return None
 
 
+def ponzi_note(problem: ReducedProblem) -> list[Sentence]:
+    """A quadratic reward has a finite optimum without the ban too, so a reader may not have meant it."""
+    wealth = ponzi_wealth(problem) if degree(problem.reward, problem.controls) == 2 else None
+    if wealth is None or problem.reward.has(wealth.stock):
+        return []
+    return [
+        say("As nothing else limits {}, it may run no Ponzi scheme: its present value must tend to 0.", wealth.stock)
+    ]
+
+
 def _check_transversality(candidate: Candidate, original: ReducedProblem) -> None:
     problem, wealth = candidate.problem, ponzi_wealth(original)
     explosive = say("its discounted value does not tend to zero along its own path")

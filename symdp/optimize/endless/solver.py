@@ -19,7 +19,7 @@ from symdp.model.problems import OptimizationModel
 from symdp.model.reduced import ReducedProblem
 from symdp.model.shocks import Finite, Markov, Shock
 from symdp.model.solution import Solution
-from symdp.optimize.endless.candidates import Candidate
+from symdp.optimize.endless.candidates import Candidate, ponzi_note
 from symdp.optimize.endless.closed_forms import formulas_of
 from symdp.optimize.endless.generalization import solve_in_letters
 from symdp.optimize.endless.guesses import structural_guesses
@@ -129,6 +129,7 @@ def _solution(
             "Only the policy has a closed form. The value is {} plus the expected discounted sum of {} from today on."
         )
         notes.append(say(words, pieces[0].values[0].xreplace(pieces[0].match.guess.index), flow))
+    notes += ponzi_note(problem)
     if len(pieces) == 1 and pieces[0].region:
         notes.append(
             say("These formulas hold only where {}, a region that the policy never leaves.", region_of(pieces[0]))

@@ -24,7 +24,7 @@ from symdp.model.solution import Solution
 from symdp.notation.writer import write
 from symdp.optimize.endless.refusals import refuse_abstract
 from symdp.optimize.endless.search import positive_parameters
-from symdp.optimize.finite.regions import Fork, Region, simplified
+from symdp.optimize.finite.regions import Fork, Region, bounds_of, simplified
 from symdp.timing import attempt
 
 Solver = Callable[[ReducedProblem], Solution]
@@ -58,7 +58,8 @@ def in_each_case(model: BellmanModel, solver: Solver) -> Solution:
 def _main(problem: ReducedProblem, solver: Solver, facts: Region) -> tuple[Solution, list[Region]]:
     """The solution on the first side of every fork that has one, and the facts that lead to the other sides."""
     refuse_abstract(problem)
-    usual = tuple(positive_parameters(problem))
+    at_the_end = (r for r in bounds_of(problem.model.terminal, problem.domain) if r.lhs in problem.states)
+    usual = (*positive_parameters(problem), *at_the_end)
     others: list[Region] = []
     failure: SymdpError | None = None
     for _ in range(_MOST_FACTS):

@@ -80,9 +80,22 @@ def simplified(relations: Iterable[sp.Basic], states: Symbols, domain: Domain) -
             neat = neat if generic.has(*states) else generic
         if neat is sp.false:
             return None
-        parts = sp.ordered(sp.And.make_args(neat))
+        parts = (side for part in sp.ordered(sp.And.make_args(neat)) for side in _between_roots(part, states))
         kept += [_threshold(part, states, domain) for part in parts if part is not sp.true]
     return tuple(dict.fromkeys(kept))
+
+
+def _between_roots(relation: sp.Basic, states: Symbols) -> Region:
+    """f (2 - f) > 0 as two bounds on the parameter, from which more can be concluded."""
+    names = relation.free_symbols
+    if not is_inequality(relation) or len(names) != 1 or relation.has(*states) or not slack(relation).is_polynomial():
+        return (relation,)
+    (name,), parabola = names, sp.Poly(slack(relation), *names)
+    roots = sorted(parabola.ground_roots()) if parabola.degree() == 2 and parabola.domain.is_Numerical else []
+    if len(roots) != 2 or parabola.LC() > 0:
+        return (relation,)
+    above, below = (sp.Gt, sp.Lt) if is_strict(relation) else (sp.Ge, sp.Le)
+    return above(name, roots[0]), below(name, roots[1])
 
 
 def _threshold(relation: sp.Basic, states: Symbols, domain: Domain) -> sp.Basic:
