@@ -206,7 +206,7 @@ def _optimization(parts: Parts) -> dict[str, Any]:
     if outside := [symbol for symbol in parts.variables_in(terminal) if symbol not in (*states, t)]:
         raise InputError(
             f"terminal depends on {outside[0]}, but values the state that is left, so it may depend on "
-            f"{listing(states) or 'no variable'} only, written without a date"
+            f"{listing(states) or 'no variable'} only, written just so"
         )
     return _shared(parts) | {
         "sense": sense, "reward": reward, "states": states, "choices": choices, "inequalities": parts.inequalities,

@@ -36,7 +36,9 @@ def read_grids(model: Model, grids: object) -> dict[sp.Symbol, Array | int]:
             raise InputError(f"{symbol} is given two grids")
         is_count = isinstance(points, Integral)
         read[symbol] = whole(points, f"the number of nodes for {symbol}", 2) if is_count else _points(symbol, points)
-    return read
+    # Where yesterday's k is the state, its grid may go by the plain name.
+    lagged = {x: dated(x, -1) for x in read if dated(x, -1) in model.states and dated(x, -1) not in read}
+    return {lagged.get(x, x) if x not in model.states else x: points for x, points in read.items()}
 
 
 def read_name(model: Model, key: object) -> sp.Symbol:

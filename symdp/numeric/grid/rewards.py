@@ -17,7 +17,7 @@ from symdp.numeric.functions import numpy_function
 from symdp.numeric.grid.problem import RUINED, Array, Grid, GridProblem, Indices, Limit
 from symdp.numeric.grid.tables import PairFunction
 
-_ROUNDING = sp.Rational(1, 10**12)
+ROUNDING = sp.Rational(1, 10**12)
 _SCAN = 12
 _SECTIONS = 36  # Near a smooth peak, an error of 1e-8 in the control is one of 1e-16 in the reward.
 _SECTIONS_IF_SHARP = 70
@@ -106,7 +106,7 @@ def _tests(limits: tuple[Limit, ...], reward: sp.Expr, searched: bool) -> list[L
 def rounding_error(gap: sp.Expr) -> sp.Expr:
     """A generous bound on what cancellation leaves of a sum that should be 0."""
     terms = sp.Add.make_args(sp.expand_mul(gap))
-    return sp.Add(*(_ROUNDING * sp.Abs(term, evaluate=False) for term in terms if len(terms) > 1))
+    return sp.Add(*(ROUNDING * sp.Abs(term, evaluate=False) for term in terms if len(terms) > 1))
 
 
 def _admits_all(limit: Limit, choices: Grid) -> bool:

@@ -2,7 +2,8 @@
 
 A control with a grid of its own is chosen there. Otherwise tomorrow's state is chosen on today's grid, and the
 equations give the controls. If a shock moves the state after the choice, its value at the shock's mean is chosen
-instead. A control that is left over moves no state, and is optimised within the period.
+instead. If two values of a control lead to the same state, which of them is one more choice. A control that is left
+over moves no state, and is optimised within the period.
 """
 
 from collections.abc import Callable, Mapping
@@ -14,6 +15,7 @@ import sympy as sp
 
 from symdp.algebra.isolation import isolate
 from symdp.algebra.reduction import reduce_problem
+from symdp.algebra.signs import is_negative
 from symdp.errors import InputError
 from symdp.model.dates import by_name, dated, split_date
 from symdp.model.domain import slack
@@ -22,6 +24,7 @@ from symdp.model.problems import BellmanModel
 from symdp.model.reduced import ReducedProblem
 from symdp.model.traversal import map_expressions
 from symdp.notation.writer import write
+from symdp.numeric.grid.problem import Array
 
 _MOST_SWITCHES = 200
 
@@ -100,6 +103,39 @@ def in_planned_state(
             controls = tuple(planned(state) if x == control else x for x in problem.controls)
             return replace(_put(simpler, {control: roots[0]}), controls=controls)
     return problem
+
+
+def with_corners(points: Array, choice: sp.Symbol, problem: ReducedProblem) -> Array:
+    """The points, and those between them at which a limit on the choice alone binds, such as saving nothing."""
+    gaps = (sp.expand_mul(c.slack) for c in problem.constraints if c.stated and not c.strict)
+    lines = [(gap, gap.diff(choice)) for gap in gaps if gap.free_symbols == {choice}]
+    corners = [float(-gap.xreplace({choice: 0}) / slope) for gap, slope in lines if slope.is_number]
+    new = [x for x in corners if points[0] < x < points[-1] and not np.isclose(points, x, 1e-12, 0).any()]
+    return np.union1d(points, new)
+
+
+def branch(state: sp.Symbol) -> sp.Symbol:
+    """The choice, 0 or 1, between two values of a control that lead to the same next state."""
+    return sp.Symbol(f"branch for {state}")
+
+
+def by_either_root(problem: ReducedProblem, state: sp.Symbol, loose: list[sp.Symbol]) -> ReducedProblem:
+    """The problem with tomorrow's state in place of the one loose control that moves it, if two values of it would."""
+    law, following = problem.motion[state], dated(state, 1)
+    moving = [x for x in loose if law.has(x)]
+    roots = (isolate(law - following, moving[0], problem.domain) or []) if len(moving) == 1 else []
+    if len(roots) not in (1, 2):
+        return problem
+    (control,), radicals = moving, [x for x in sp.Tuple(*roots).atoms(sp.Pow) if x.exp is sp.S.Half]
+    real = problem.domain.with_(*(x.base >= 0 for x in sp.ordered(radicals)))
+    own = [c.slack for c in problem.constraints if c.slack.free_symbols == {control}]
+    roots = [x for x in roots if not any(is_negative(gap.xreplace({control: x}), real) for gap in own)] or roots
+    value = (1 - branch(state)) * roots[0] + branch(state) * roots[1] if len(roots) == 2 else roots[0]
+    # Rounding may push a double root off the real line. `limits` tests the law again, and so rules out the false ones.
+    value = value.xreplace({x: sp.sqrt(sp.Max(x.base, 0)) for x in radicals})
+    controls = (*(x for x in problem.controls if x != control), following, *[branch(state)] * (len(roots) - 1))
+    moved = rewritten(problem, lambda formula: formula.xreplace({law: following}))
+    return replace(_put(moved, {control: value}), controls=controls)
 
 
 def rewritten(problem: ReducedProblem, change: Callable[[sp.Expr], sp.Expr]) -> ReducedProblem:

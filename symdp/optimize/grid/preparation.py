@@ -19,7 +19,15 @@ from symdp.model.traversal import expressions_in
 from symdp.notation.text import listing
 from symdp.numeric.grid.motion import Motion
 from symdp.numeric.grid.problem import WAITING, Array, Grid, GridProblem
-from symdp.optimize.grid.choices import in_next_states, in_planned_state, planned, rewritten
+from symdp.optimize.grid.choices import (
+    branch,
+    by_either_root,
+    in_next_states,
+    in_planned_state,
+    planned,
+    rewritten,
+    with_corners,
+)
 from symdp.optimize.grid.jumps import without_rounding
 from symdp.optimize.grid.limits import limits_of, static_controls
 from symdp.optimize.grid.monotonicity import has_monotone_policy
@@ -45,7 +53,6 @@ def prepare(model: BellmanModel | StoppingModel, grids: Grids) -> tuple[GridProb
     order = dict.fromkeys((*grids, *model.states))
     states = Grid({x: _points(grids, x) for x in order if x in model.states and x not in uncertainty.exogenous})
     reduced, choices = _choices(reduced, states, grids, uncertainty)
-    reduced = rewritten(reduced, without_rounding)
     reward, limits = uncertainty.expected(reduced.reward), limits_of(reduced, states, uncertainty)
     hidden = [dated(state, 1) for state in (*uncertainty.exogenous, *stopping)]
     problem = GridProblem(
@@ -65,7 +72,7 @@ def prepare(model: BellmanModel | StoppingModel, grids: Grids) -> tuple[GridProb
     _require_memory(problem)
     monotone = problem.is_worth_bisecting and has_monotone_policy(problem)
     notes = (*uncertainty.notes, *_notes(problem, reduced, uncertainty))
-    return replace(problem, monotone=monotone), notes
+    return without_rounding(replace(problem, monotone=monotone)), notes
 
 
 def _as_bellman(model: StoppingModel) -> BellmanModel:
@@ -112,7 +119,12 @@ def _choices(
             loose = [x for x in problem.controls if x not in axes and dated(x, -1) not in states.axes]
             problem = in_planned_state(problem, state, loose, list(states.axes), uncertainty.at_mean)
             if planned(state) in problem.controls:
-                axes[planned(state)] = points
+                axes[planned(state)] = with_corners(points, planned(state), problem)
+        else:
+            loose = [x for x in problem.controls if x not in axes and dated(x, -1) not in states.axes]
+            problem = by_either_root(problem, state, loose)
+            both = {dated(state, 1): points, branch(state): np.array([0.0, 1.0])}
+            axes |= {x: own for x, own in both.items() if x in problem.controls}
     loose = [x for x in problem.controls if x not in axes]
     if moving := [x for x in loose if sp.Tuple(*problem.transition).has(x)] or loose[_MOST_STATIC_CONTROLS:]:
         raise InputError(
@@ -132,7 +144,7 @@ def _terminal(model: BellmanModel) -> sp.Expr:
     worth = model.sense * model.terminal
     for condition in _end_conditions(model):
         worth = sp.Piecewise((worth, condition), (-sp.oo, True))
-    return without_rounding(worth)
+    return worth
 
 
 def _notes(problem: GridProblem, reduced: ReducedProblem, uncertainty: Uncertainty) -> list[Sentence]:

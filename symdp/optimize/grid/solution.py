@@ -197,7 +197,7 @@ def _warnings(solution: GridSolution, grids: Grids) -> Iterator[str]:
     for symbol, side in _pressed(problem, outcome):
         symbol = owners.get(symbol, symbol)
         points = (problem.states.axes | problem.choices.axes)[symbol]
-        if symbol in problem.states.axes or (len(points) > 2 and (points % 1).any()):  # Whole numbers are a menu.
+        if len(points) > 2 and (symbol in problem.states.axes or (points % 1).any()):  # Otherwise it is a menu.
             edge = points[0 if side == "lowest" else -1]
             yield (
                 f"The policy presses on the {side} grid point of {symbol}, {edge:.6g}, so the grid may be what "

@@ -238,3 +238,38 @@ def test_a_tree_is_cut_when_it_grows_slower_than_the_interest():
     assert result["V"][:7] == approx(6 * 0.85 ** np.arange(6, -1, -1))
     path = result.simulate(50, {"h": 3})
     assert (path["h"].tolist(), path["stop"].tolist()) == ([3, 4, 5, 6], [False, False, False, True])
+
+
+def test_cash_on_hand_can_all_be_spent():
+    income = {"y": {"values": [0.05, 1.95], "probabilities": [0.5, 0.5]}}
+    points = linspace(0.05, 20, 200)
+    result = growth("w' = 1.02 (w - c) + y', c <= w", shocks=income).on_grid({"w": points})
+    # Marginal utility is 20 at the lowest point, and is expected to be about half that tomorrow.
+    assert result["c"][0] == approx(0.05)
+    assert (result["c"] <= points + 1e-12).all()
+
+
+@pytest.mark.parametrize(
+    ("law", "reward", "root"),
+    [
+        ("k' = 0.9 k + c - c^2/(2 k)", "sqrt(k) - c", lambda k, y: k**0.5 - k + np.sqrt(k**2 - 2 * k * (y - 0.9 * k))),
+        ("k' = k^0.3 + 0.9 k - c - c^2/2", "ln(c)", lambda k, y: np.log(np.sqrt(1 + 2 * (k**0.3 + 0.9 * k - y)) - 1)),
+        ("k' = k/2 + c^2, c >= 0", "-(k - 3)^2 - c", lambda k, y: -((k - 3) ** 2) - np.sqrt((y - k / 2).round(12))),
+        ("k' = k/2 + c^2", "-(k - 3)^2 - c", lambda k, y: -((k - 3) ** 2) + np.sqrt((y - k / 2).round(12))),
+    ],
+)
+def test_the_better_of_two_roots_is_taken(law, reward, root):
+    points = linspace(1, 6, 21)
+    values, policy = solve_with_chain(lambda k, _, y: root(k, y), points, 0.9, {"values": [1], "transition": [[1]]})
+    result = growth(law, reward).on_grid({"k": points})
+    assert result["V"] == approx(values.ravel())
+    assert result["k'"] == approx(policy.ravel())
+
+
+def test_a_lagged_state_takes_its_grid_under_the_plain_name():
+    assert growth("c + k = k[t-1]^0.3").on_grid({"k": CAPITAL})["k"] == approx(0.27 * CAPITAL**0.3, abs=1e-3)
+
+
+def test_a_state_with_two_values_has_no_edge():
+    firm = growth("s' = d", "s - d (1 - s)/2", "d")
+    assert firm.on_grid({"s": [0, 1], "d": [0, 1]})["V"] == approx([8.5, 10])

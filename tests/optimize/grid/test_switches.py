@@ -52,3 +52,22 @@ def test_a_switch_that_leaves_a_control_open_asks_for_its_grid():
         problem.on_grid({"k": range(11), "d": [0, 1]})
     result = problem.on_grid({"k": range(11), "d": [0, 1], "i": range(11)})
     assert result["V"][10] == pytest.approx(10**0.5 / 0.05)
+
+
+@pytest.mark.parametrize("condition", ["abs(u) > 0", "u^2 > 0", "u != 0"])
+def test_a_cost_of_moving_either_way(condition):
+    drift = sd.Bellman(
+        maximize=f"-Piecewise((1, {condition}), (0, True))", choose="u", subject_to="x' = x + u - 0.1", periods=1
+    )
+    assert drift.on_grid({"x": np.linspace(0, 1, 11)})["V"].tolist() == [-1] + [0] * 10
+
+
+def test_a_cusp_costs_nothing_at_its_tip():
+    drift = sd.Bellman(maximize="-abs(u)^0.1", choose="u", subject_to="x' = x + u - 0.1", periods=1)
+    assert not drift.on_grid({"x": np.linspace(0, 1, 11)})["V"][1:].any()
+
+
+def test_a_floor_keeps_a_whole_number():
+    herd = sd.Bellman(maximize="-abs(c - 1)", choose="c", subject_to="k' = floor(1.4 (k - c))", periods=1)
+    result = herd.on_grid({"k": np.arange(61), "c": [0, 1, 2]})
+    assert result["k'"][1:44].tolist() == [7 * (k - 1) // 5 for k in range(1, 44)]
