@@ -10,7 +10,7 @@ import sympy as sp
 
 from symdp.algebra.stopping_form import stopping_form
 from symdp.errors import InputError
-from symdp.model.dates import At, Time, dated
+from symdp.model.dates import At, Time, dated, t
 from symdp.model.evaluation import holds
 from symdp.model.motion import Motion
 from symdp.model.problems import StoppingModel
@@ -21,6 +21,7 @@ from symdp.notation.writer import write
 from symdp.numeric.functions import numpy_function
 from symdp.numeric.quadrature import Array
 from symdp.numeric.simulation import simulate
+from symdp.problems.functions import where_valid
 from symdp.problems.grid import GridResult
 from symdp.problems.grid_arguments import whole
 from symdp.render.result_plots import plot_functions, plot_paths
@@ -54,6 +55,9 @@ def simulated(
         if relation.free_symbols and relation.free_symbols <= set(first) and not holds(relation, typed):
             raise InputError(f"the start lies outside the problem's domain, which needs {write(relation)}")
     paths = simulate(motion, _length(solution, motion, periods), first, whole(seed, "seed", 0))
+    if motion.time is Time.CONTINUOUS and not motion.laws:  # Past a pole, say, the formulas are no longer the path.
+        alive = np.cumsum(where_valid(np.zeros(len(paths["t"])), solution.conditions, {t: paths["t"]})) == 0
+        paths = {name: path if name == "t" else np.where(alive, path, np.nan) for name, path in paths.items()}
     if isinstance(model, StoppingModel) and "V" in paths:
         stop = numpy_function(stopping_form(model).stop, motion.states)(*(paths[x.name] for x in motion.states))
         paths["stopped"] = np.logical_or.accumulate(np.isclose(stop, paths["V"], rtol=1e-12, atol=0))

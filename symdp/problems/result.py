@@ -111,14 +111,19 @@ class Result(Displayed, Mapping[str, sp.Expr]):
     def function(self, name: str) -> Callable[..., Any]:
         """One formula as a NumPy function of the states, in the problem's order, and then of `t` if it has one.
 
+        Arguments may be given by name. The value is NaN where a condition on the state or the date fails.
+
         >>> import symdp as sd
         >>> cake = sd.Bellman(maximize="ln(c)", choose="c", subject_to="k' = k - c", discount=0.75).solve()
         >>> cake.function("c")([4, 8])
         array([1., 2.])
         """
-        from symdp.numeric.functions import numpy_function
+        from symdp.model.dates import dated
+        from symdp.problems.functions import function_of
 
-        return numpy_function(self[name], self._arguments())
+        arguments, shocks = self._arguments(), [dated(shock.symbol, 1) for shock in self._solution.model.shocks]
+        optional = [x for x in arguments if x in shocks and not self[name].has(x)]
+        return function_of(self[name], arguments, optional, self._shown.conditions)
 
     def verify(
         self,
