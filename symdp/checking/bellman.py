@@ -282,7 +282,8 @@ def _with_ties_broken(question: Question, claim: Claim, estimate: Estimate) -> E
     nearest = next(estimates(replace(question, problem=replace(problem, reward=reward))), estimate)
     loss = np.abs(nearest.values["V"] - estimate.values["V"])
     size, error = np.abs(estimate.values["V"]), 5 * (estimate.errors["V"] + nearest.errors["V"])
-    same = (loss <= 1e-6 * size + error) & (error <= SHARP * size)
+    # Near some states a policy may lose nothing, and yet from others put off most of the reward for ever.
+    same = (loss <= 1e-6 * size + error) & (error <= SHARP * size) & ~(loss > USABLE * size + error).any()
     names = [x.name for x, _ in tied]
     return replace(
         estimate,

@@ -25,6 +25,7 @@ _FUNCTIONS = {
     sp.asinh: mp.asinh, sp.acosh: mp.acosh, sp.atanh: mp.atanh, sp.erf: mp.erf, sp.erfc: mp.erfc, sp.gamma: mp.gamma,
     sp.factorial: mp.factorial, sp.binomial: mp.binomial, sp.Abs: abs, sp.sign: mp.sign, sp.re: mp.re, sp.im: mp.im,
     sp.arg: mp.arg, sp.floor: mp.floor, sp.ceiling: mp.ceil, sp.Max: max, sp.Min: min,
+    sp.LambertW: lambda x, branch=0: mp.lambertw(x, int(branch)),
 }  # fmt: skip
 _RELATIONS = {
     "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq, "!=": operator.ne,

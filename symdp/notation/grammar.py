@@ -142,15 +142,22 @@ class Grammar(Accumulations):
             terms.append(self._product() if self.take().kind == "+" else -self._product())
         return self.compute(first, arithmetic.add, terms) if len(terms) > 1 else terms[0]
 
+    def _is_a_star(self, sign: Token) -> bool:
+        """Whether the asterisk just read marks an optimum, as in `(1 - w*)` or `w* - b`, and multiplies nothing."""
+        following = self.peek()
+        is_term = following.kind in ("+", "-") and following.spaced and not sign.spaced
+        closes = following.kind in ("=", "≈", ")", "/", ",", "")
+        return self.vocabulary.stage is Stage.ANSWER and (closes or is_term)
+
     def _product(self) -> sp.Expr:
         first, factors = self.peek(), [self._power()]
         while True:
             sign = self.peek()
             if self.accept("*"):
-                starred = (
-                    self.vocabulary.stage is Stage.ANSWER and self.peek().kind in ("=", "≈") and factors[-1].is_Symbol
-                )
-                factors += [] if starred else [self._power()]
+                if self._is_a_star(sign) and factors[-1].is_Symbol:
+                    factors[-1] = self.vocabulary.decorated.get(f"{factors[-1]}star", factors[-1])
+                else:
+                    factors.append(self._power())
             elif self.accept("/"):
                 factors.append(self.compute(sign, arithmetic.power, self._power(), sp.S.NegativeOne))
             elif sign.kind == "number" == self.peek(-1).kind and self.peek(-2).kind != "^":

@@ -27,6 +27,7 @@ _LONGEST_SUM, _TAIL = 200, 20
 _SHOWN_DIGITS = 30
 _TRUSTED_DIGITS = 25  # of a function that has no interval form
 _SIDES = {"<": (-1,), "<=": (-1, 0), "==": (0,), "!=": (-1, 1), ">=": (0, 1), ">": (1,)}
+_SPECIAL = (sp.LambertW, sp.erf, sp.erfc, sp.gamma, sp.asin, sp.acos, sp.asinh, sp.acosh, sp.atanh)
 _IN_EXPONENTIALS = (sp.sinh, sp.cosh, sp.tanh, sp.coth)
 
 
@@ -124,7 +125,11 @@ class _Encloser:
             return function(*map(self.value, node.args))
         if isinstance(node, sp.Integral):
             return self._integral(node)
-        value = evaluate(node, self._point)
+        # Digits may cancel inside an argument, so it comes from its own interval.
+        arguments = {x: self.value(x) for x in node.args if isinstance(node, _SPECIAL) and x.free_symbols}
+        if any(middle(x.delta) > (abs(middle(x)) + 1) / 10 ** (_TRUSTED_DIGITS + 3) for x in arguments.values()):
+            raise UnresolvedError
+        value = evaluate(node, {**self._point, **{x: middle(interval) for x, interval in arguments.items()}})
         if value is None:
             raise UnresolvedError
         return widened(value, context.dps)

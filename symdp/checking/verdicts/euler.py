@@ -180,6 +180,11 @@ class _Conditions:
         known = {key for key, output in self._problem.outputs if not output.has(*draws)}
         return {x for x in dated_variables(expression, self._system) if split_date(x)[1] > 0 and x not in known}
 
+    def _foresight(self, expression: sp.Basic) -> int:
+        """How many periods must pass before it is known. A stock may be settled one period ahead."""
+        pairs = map(split_date, dated_variables(expression, self._system))
+        return max([1, *(date - (not self._random(dated(base, 1))) for base, date in pairs)])
+
     def _draws(self, symbols: set[sp.Symbol]) -> set[sp.Symbol]:
         return {x for x in symbols if any(split_date(x)[0] == shock.symbol for shock in self._system.shocks)}
 
@@ -216,11 +221,8 @@ class _Conditions:
         variables = {*(symbols - random), *(x for copy in copies for name, x in copy.items() if name not in draws)}
         rest = [averaged(p) for p in premises if p not in pathwise]
         verdict = implied(rest, rewritten(claim, averaged), self._region(inner), variables, hinted)
-        own, used = (
-            max(_dates(sp.Tuple(*e.atoms(Expectation)), self._system), default=1)
-            for e in (sp.Tuple(*self._equations), claim)
-        )
-        if verdict.is_incorrect and (used > own + 1 or any(split_date(x)[1] > 1 for x in draws & claim.free_symbols)):
+        own, used = (self._foresight(sp.Tuple(*e.atoms(Expectation))) for e in (sp.Tuple(*self._equations), claim))
+        if verdict.is_incorrect and (used > own or any(split_date(x)[1] > 1 for x in draws & claim.free_symbols)):
             return undecided("The answer looks further ahead than the first-order conditions do.")
         if verdict.witness:
             labels = (f"{_TWO_OUTCOMES}, {verdict.witness.labels[0]}", verdict.witness.labels[1])

@@ -6,7 +6,7 @@ So a policy that differs from the library's may still be right, if it ties with 
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 import sympy as sp
@@ -35,8 +35,10 @@ from symdp.optimize.endless.closed_forms import over_stages
 from symdp.optimize.finite.horizon import solve_finite
 from symdp.optimize.stage import stages
 from symdp.optimize.transversality import vanishes_if
+from symdp.timing import attempt
 
 _POINTS = 4
+_SECONDS = 2.0
 WORTH = ("the choice is worth", "the value is")
 _MAY_TIE = "The policy differs from the library's, but the two may tie. Give every control."
 
@@ -165,7 +167,9 @@ def _ends_well(task: Task, problem: ReducedProblem, policy: Formulas, value: sp.
     if task.horizon is not None or not value.has(*problem.states):
         return PROVED
     for stage in stages(problem):
-        conditions = vanishes_if(value, stage, dict(policy), problem.discount, region.domain)
+        conditions = attempt(
+            _SECONDS, partial(vanishes_if, value, stage, dict(policy), problem.discount, region.domain)
+        )
         verdicts = [None] if conditions is None else [decide(condition, region.domain) for condition in conditions]
         if False in verdicts and len(problem.states) == 1 and len(sp.Add.make_args(value)) == 1:
             reason = say("The policy attains the maximum at each date, but the discounted value does not tend to 0.")

@@ -23,12 +23,14 @@ from symdp.model.verdict import PROVED, Judgement, all_of, undecided
 from symdp.notation.statements import Approximation, Statement
 from symdp.notation.text import listing
 from symdp.notation.vocabulary import VALUE
+from symdp.systems.certainty import at_rest
 from symdp.systems.closed.residuals import vanishes
 from symdp.systems.closed.working import ACCUMULATIONS, Working, at_date
 
 VALUES = ("the answer gives", "the true value is")
 _AMBIGUOUS = "The solution satisfies the answer, but other values may do so too. Solve for one unknown."
 _ACROSS_DATES = "This is true of the solution, but it only relates different dates. Solve for one unknown."
+_SOME_DATES = "This is true of the solution, but it leaves out other dates. Give a formula in t."
 _SIDES = ("the right side is", "the left side is")
 
 
@@ -137,7 +139,23 @@ def informative(task: Task, answer: Answer, solution: Solution) -> Judgement:
             return PROVED
         else:
             doubts.append(_AMBIGUOUS)
+    chosen = [s.lhs.args for s in answer.equations if isinstance(s.lhs, At) and not _is_given(task, s.lhs)]
+    if chosen and not doubts:
+        return PROVED if _cover_every_date(task, chosen) else undecided(_SOME_DATES)
     return undecided(doubts[0]) if doubts else next(_other_values(task, solution, free))
+
+
+def _is_given(task: Task, place: At) -> bool:
+    return any(relation.lhs == place for relation in task.model.given)
+
+
+def _cover_every_date(task: Task, places: Sequence[tuple[sp.Basic, ...]]) -> bool:
+    """Whether one variable has a value at each decision of a short horizon, or after each."""
+    if not task.is_discrete or not sp.S(task.horizon or 0).is_Integer or not task.horizon:
+        return False
+    dates = {name: {date for other, date in places if other == name} for name, _ in places}
+    firsts = {name: int(name in task.problem.states) for name in dates}
+    return any({*range(firsts[x], firsts[x] + int(task.horizon))} <= own for x, own in dates.items())
 
 
 def _has_one_root(task: Task, gap: sp.Expr, region: Region) -> bool:
@@ -162,8 +180,10 @@ def _depends(gap: sp.Expr, key: sp.Symbol, region: Region) -> bool:
 def _restates(task: Task, statement: Statement) -> bool:
     """Whether it is one of the problem's own equations, which ties several unknowns together."""
     gap = statement.lhs - statement.rhs
+    own = [equation.lhs - equation.rhs for equation in task.model.equations]
+    own = [at_rest(x, task.equations) for x in own] if task.verb == "steady_states" else own
     return sum(map(task.is_unknown, gap.free_symbols)) > 1 and any(
-        sp.expand_mul(gap - side * (e.lhs - e.rhs)) == 0 for e in task.model.equations for side in (1, -1)
+        sp.expand_mul(gap - side * x) == 0 for x in own for side in (1, -1)
     )
 
 

@@ -169,3 +169,48 @@ def test_verify_solves_an_implicit_answer():
         growth.verify("c + k' = A k^alpha")
     with pytest.raises(sd.InputError, match="needs an answer"):
         growth.verify()
+
+
+@pytest.mark.parametrize(
+    ("offers", "answer"),
+    [
+        ("Exponential(1)", "threshold - b = beta/(1 - beta) exp(-threshold)"),
+        ("Uniform(0, 1)", "w* - b = beta (1 - w*)^2/(2 (1 - beta))"),
+    ],
+)
+def test_the_reservation_wage_equation(offers, answer):
+    search = sd.Stopping(stop="w/(1 - beta)", wait="b", discount="beta", shocks={"w": offers}, assume="0 < b < 1")
+    assert search.check(answer).status == "correct"
+    assert search.check(answer.replace("- b =", "- b = 2")).status == "incorrect"
+
+
+def test_a_short_path_may_be_given_date_by_date():
+    cake = sd.Bellman(
+        maximize="ln(c)", choose="c", subject_to="w' = w - c, w' >= 0", discount="beta", periods=2, given="w[0] = 1"
+    )
+    answers = [
+        "c[0] = 1/(1 + beta), c[1] = beta/(1 + beta)",
+        "c[0] = 1/(1 + beta)",
+        "c[0] = 1/2, c[1] = 1/2",
+        "w[0] = 1",
+    ]
+    statuses = [cake.check(answer, of="path").status for answer in answers]
+    assert statuses == ["correct", "undecided", "incorrect", "incorrect"]
+
+
+def test_a_random_walk_two_periods_ahead_is_not_called_wrong():
+    hall = sd.Bellman(
+        maximize="-(c - b)^2",
+        choose="c",
+        subject_to="a' = R (a + y - c)",
+        discount="1/R",
+        shocks={"y": "Normal(1, 1)"},
+        assume="R > 1",
+    )
+    assert hall.check("E[c[t+2]] = c", of="euler").status != "incorrect"
+    assert hall.check("E[c[t+1]] = 2 c", of="euler").status == "incorrect"
+
+
+def test_the_resource_constraint_at_rest_is_no_steady_state():
+    system = sd.DifferenceEquation("c' = 0.95 c (0.3 k'^(-0.7) + 0.9), c + k' = k^0.3 + 0.9 k", assume="c > 0")
+    assert system.check("c + k = k^0.3 + 0.9 k", of="steady_states").status == "incorrect"

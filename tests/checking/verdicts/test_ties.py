@@ -62,3 +62,8 @@ def test_verify_does_not_refute_a_path_that_ties_with_its_own():
     for problem in (cake, firm):
         assert problem.path().verify().status != "refuted"
     assert cake.verify("c = 0.2, w = 1 - 0.2 t", of="path").status == "refuted"
+
+
+def test_a_policy_that_puts_off_all_but_a_little_is_not_accepted():
+    saver = sd.Bellman(maximize="c", choose="c", subject_to="w' = 2 (w - c), 0 <= c <= w", discount=0.5)
+    assert not saver.verify("c = min(w, 1)") and not saver.check("c = min(w, 1)")
