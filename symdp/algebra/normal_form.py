@@ -245,7 +245,7 @@ class NormalForm:
         root = base if degree == 1 else sp.Pow(base, sp.Rational(1, degree), evaluate=False)
         if degree > 1 or base is sp.E:
             self._atoms.add(root)
-        if degree > 1 and base.is_Symbol:
+        if degree > 1 and isinstance(base, sp.Symbol | Expectation):
             self._atoms.discard(base)
             self._rewritten[base] = sp.Pow(root, degree, evaluate=False)
         elif degree > 1 and base is not sp.E:

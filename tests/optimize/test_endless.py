@@ -242,3 +242,18 @@ def test_the_ban_on_ponzi_schemes_is_shown_where_it_changes_a_finite_answer():
         sd.Bellman(minimize=cost, choose="u", subject_to="x' = 2x + u", discount=0.5) for cost in ("u^2", "u^2 + x^2")
     )
     assert "Ponzi" in str(free.solve()) and "Ponzi" not in str(limited.solve())
+
+
+def test_reciprocal_utility_with_a_uniform_return():
+    risky = sd.Bellman(
+        maximize="-1/c",
+        choose="c",
+        subject_to="w' = R' (w - c), w' >= 0",
+        discount="beta",
+        shocks={"R": "Uniform(a, b)"},
+        assume="0 < a < b",
+    )
+    policy = risky.solve()["c"]
+    # The Euler equation gives a saving rate of sqrt(beta E[1/R']).
+    assert float(policy.subs({"w": 1, "a": 1, "b": 2, "beta": 0.9})) == pytest.approx(1 - (0.9 * np.log(2)) ** 0.5)
+    assert not policy.has(sp.Abs)

@@ -28,7 +28,9 @@ def solve_in_moments(problem: ReducedProblem, solve: Callable[[OptimizationModel
     """The solution by way of a return with an unnamed law; None if that does not apply or is not proved."""
     model, floor = problem.model, total_loss(problem)
     powers = (x for x in problem.reward.atoms(sp.Pow) if x.base.has(*problem.controls))
-    if floor is None or not any(x.exp.free_symbols for x in powers):
+    # A uniform law gives logarithms and roots of its ends, which are as awkward as letters in the exponent.
+    is_awkward = any(isinstance(s.law, Uniform) and (s.law.high / s.law.low).free_symbols for s in model.shocks)
+    if floor is None or not any(is_awkward or x.exp.free_symbols for x in powers):
         return None
     (shock,) = model.shocks
     drawn = dated(shock.symbol, 1)
@@ -78,6 +80,8 @@ def _with_law(solution: Solution, model: OptimizationModel) -> Solution:
     """The solution with its moments written out."""
     moments = sp.ordered(sp.Tuple(*solution.formulas.values(), *solution.conditions).atoms(Expectation))
     values = {moment: expectation(moment.args[0], model.shocks, model.domain) for moment in moments}
+    positive = {x: x.args[0] for x in sp.Tuple(*values.values()).atoms(sp.Abs) if is_positive(x.args[0], model.domain)}
+    values = {moment: value.xreplace(positive) for moment, value in values.items()}
     written = map_expressions(solution, lambda e: e.xreplace(values), skip=("model", "steps", "special_cases"))
     closing = Step("Moments", say("Average over the outcomes."), tuple(map(equal, values, values.values())))
     conditions = (*needs(values.values(), model.domain), *written.conditions)

@@ -34,6 +34,10 @@ def presented(path: sp.Expr) -> sp.Expr:
         return path.base.base ** sp.expand_mul(path.base.exp * path.exp, deep=False)
     if isinstance(path, sp.log) and isinstance(path.args[0], sp.exp):
         return presented(path.args[0].exp)
+    if path.is_Pow and path.exp.is_Mul and path.exp.has(t) and not path.has(*ACCUMULATIONS):
+        spread = sp.Add(*map(sp.powsimp, sp.Add.make_args(sp.expand_mul(path.exp))))
+        if spread.is_Add and len(spread.atoms(sp.Pow)) < len(path.exp.atoms(sp.Pow)):
+            return presented(path.base) ** presented(spread)
     if path.is_Atom or not path.has(t) or path.has(sp.CRootOf):
         return path
     if not all(isinstance(part, sp.Expr) for part in path.args):
