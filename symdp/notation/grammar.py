@@ -142,19 +142,22 @@ class Grammar(Accumulations):
             terms.append(self._product() if self.take().kind == "+" else -self._product())
         return self.compute(first, arithmetic.add, terms) if len(terms) > 1 else terms[0]
 
-    def _is_a_star(self, sign: Token) -> bool:
+    def _is_a_star(self, sign: Token, name: sp.Expr) -> bool:
         """Whether the asterisk just read marks an optimum, as in `(1 - w*)` or `w* - b`, and multiplies nothing."""
         following = self.peek()
-        is_term = following.kind in ("+", "-") and following.spaced and not sign.spaced
-        closes = following.kind in ("=", "≈", ")", "/", ",", "")
-        return self.vocabulary.stage is Stage.ANSWER and (closes or is_term)
+        if self.vocabulary.stage is not Stage.ANSWER or not name.is_Symbol:
+            return False
+        if f"{name}star" not in self.vocabulary.decorated:
+            return following.kind in ("=", "≈")
+        is_term = following.kind in ("+", "-") and following.spaced and self.peek(1).spaced and not sign.spaced
+        return is_term or following.kind in ("=", "≈", ")", "/", ",", "")
 
     def _product(self) -> sp.Expr:
         first, factors = self.peek(), [self._power()]
         while True:
             sign = self.peek()
             if self.accept("*"):
-                if self._is_a_star(sign) and factors[-1].is_Symbol:
+                if self._is_a_star(sign, factors[-1]):
                     factors[-1] = self.vocabulary.decorated.get(f"{factors[-1]}star", factors[-1])
                 else:
                     factors.append(self._power())

@@ -65,7 +65,10 @@ def _against_unique(task: Task, answer: Answer, solution: Solution) -> Judgement
     if all(difference(path, own[x], region) is None for x, path in answer.formulas.items()):
         return found
     if isinstance(task.model, OptimizationModel):
-        return as_rival_path(task, paths, solution, found) if may_tie(task) else found
+        rival = as_rival_path(task, paths, solution, found) if may_tie(task) else found
+        if rival.is_correct and len(answer.formulas) < len(answer.statements):
+            return all_of((true_of(task, answer.equations, paths, region), rival))
+        return rival
     if not set(task.model.variables) <= set(paths):
         return found
     if task.equations.no_bubble:

@@ -184,6 +184,11 @@ def test_the_reservation_wage_equation(offers, answer):
     assert search.check(answer.replace("- b =", "- b = 2")).status == "incorrect"
 
 
+def test_an_asterisk_before_a_signed_factor_still_multiplies():
+    cake = sd.Bellman(maximize="ln(c)", choose="c", subject_to="k' = k - c", discount="beta")
+    assert cake.check("c = k* -(beta - 1)") and cake.check("c = k + k*-beta")
+
+
 def test_a_short_path_may_be_given_date_by_date():
     cake = sd.Bellman(
         maximize="ln(c)", choose="c", subject_to="w' = w - c, w' >= 0", discount="beta", periods=2, given="w[0] = 1"

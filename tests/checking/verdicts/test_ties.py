@@ -22,6 +22,7 @@ builder = sd.OptimalControl(maximize="x - u", choose="u", subject_to="x' = u, 0 
     [
         (saver, "c = r/(1 + r)", "correct"),
         (saver, "w = 1", "correct"),
+        (saver, "c = r/(1 + r), w = 1, c[3] = 7", "incorrect"),
         (saver, "c = 0", "incorrect"),
         (saver, "c = r", "incorrect"),
         (mover, "u = 1/2", "correct"),

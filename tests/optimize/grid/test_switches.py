@@ -67,6 +67,11 @@ def test_a_cusp_costs_nothing_at_its_tip():
     assert not drift.on_grid({"x": np.linspace(0, 1, 11)})["V"][1:].any()
 
 
+def test_a_concave_technology_cannot_disinvest():
+    plant = sd.Bellman(maximize="-k - i", choose="i", subject_to="k' = k + i^(2/3)", discount=0.9)
+    assert plant.on_grid({"k": [1, 2, 3]})["k'"].tolist() == [1, 2, 3]
+
+
 def test_a_floor_keeps_a_whole_number():
     herd = sd.Bellman(maximize="-abs(c - 1)", choose="c", subject_to="k' = floor(1.4 (k - c))", periods=1)
     result = herd.on_grid({"k": np.arange(61), "c": [0, 1, 2]})
