@@ -154,18 +154,18 @@ class Integrator:
         first, last = (sp.expand_mul(line.xreplace({x: end})) for end in (low, high))
         for j in range(_whole(n) + 1):
             weight = sp.binomial(n, j) * (-offset) ** (n - j) / slope ** (n + 1)
-            total += weight * (self._primitive(last, p + j, m) - self._primitive(first, p + j, m))
+            total += weight * (self._primitive(last, p + j, m, domain) - self._primitive(first, p + j, m, domain))
         if p.is_Integer and p < 0:
             self.conditions.append(sp.Gt(first * last, 0, evaluate=False))
         return total
 
-    def _primitive(self, u: sp.Expr, p: sp.Expr, m: sp.Expr) -> sp.Expr:
+    def _primitive(self, u: sp.Expr, p: sp.Expr, m: sp.Expr, domain: Domain) -> sp.Expr:
         """An antiderivative of u^p (ln u)^m."""
         if u == 0:
             self.conditions.append(sp.Gt(p, -1, evaluate=False))
             return sp.S.Zero
         if p == -1:
-            return sp.log(u if m != 0 else sp.Abs(u)) ** (_whole(m) + 1) / (m + 1)
+            return sp.log(u if m != 0 or is_nonnegative(u, domain) else sp.Abs(u)) ** (_whole(m) + 1) / (m + 1)
         return _derivative(u ** (_POWER + 1) / (_POWER + 1), _POWER, m, p)
 
 

@@ -13,7 +13,7 @@ from symdp.checking.draws import Draw
 from symdp.checking.ties import FAR, refuse_tie
 from symdp.errors import NoClosedFormError
 from symdp.model.comparison import Comparison, Evidence
-from symdp.model.dates import At, by_name, split_date, t
+from symdp.model.dates import by_name, t
 from symdp.model.evaluation import evaluate, holds
 from symdp.model.problems import BellmanModel
 from symdp.model.reduced import ReducedProblem
@@ -21,6 +21,7 @@ from symdp.model.solution import Solution
 from symdp.numeric.bellman.effort import Effort
 from symdp.numeric.bellman.paths import optimal_paths
 from symdp.numeric.bellman.stages import NumericalObstacle, number
+from symdp.numeric.plans import initial_states
 
 _METHOD = "the whole sequence of choices optimised numerically from the initial state"
 _DRAWS = 3
@@ -99,13 +100,10 @@ def _optimum(
     problem: ReducedProblem, model: BellmanModel, draw: Draw, effort: Effort
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """Each variable by date, and how far from it the truth may lie. A state goes on to the end of a finite horizon."""
-    given = {relation.lhs: relation.rhs for relation in model.given if isinstance(relation, sp.Eq)}
-    places = [At(*split_date(state)) for state in problem.states]
-    if any(place not in given for place in places):
-        raise NumericalObstacle("the problem gives no initial state")
+    first = initial_states(problem)
     periods = None if model.periods is None else round(number(model.periods, draw))
-    start = np.array([[number(given[place], draw) for place in places]])
-    ends = tuple(relation for relation in model.given if relation.lhs not in places)
+    start = np.array([[number(x, draw) for x in first.values()]])
+    ends = tuple(relation for relation in model.given if relation.lhs not in first)
     estimate = optimal_paths(
         replace(problem, model=replace(model, given=ends)),
         draw,

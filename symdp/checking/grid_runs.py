@@ -159,4 +159,4 @@ def _chains(run: Run) -> Iterator[PolicyChain]:
     elif not np.isfinite(run.outcome.values).all():
         raise NumericalObstacle("some states of the grid have no feasible plan")
     for date, policy in enumerate(run.outcome.policies[:-1]):
-        yield PolicyChain(Stage(run.problem, date), np.maximum(policy, 0))
+        yield PolicyChain(Stage(run.problem, date), policy)

@@ -81,7 +81,7 @@ def _stepped(problem: ReducedProblem, step: Function, values: Values) -> Walk:
     if periods is None and not 0 < discount < _FORGOTTEN ** (1 / _MOST_PERIODS):
         raise NumericalObstacle("the plan would have to be followed for too long")
     count = round(math.log(_FORGOTTEN, discount) if periods is None else number(periods, values))
-    path, rewards = [_start(problem, values)], []
+    path, rewards = [[number(x, values) for x in initial_states(problem).values()]], []
     for date in range(count):
         *following, reward = map(float, step(date, *path[-1]))
         path.append(following)
@@ -115,9 +115,13 @@ def _integrated(problem: ReducedProblem, drift: Function, values: Values) -> Wal
     return dates, np.exp(-rate * (dates - start)), run.y[:-2], run.y[-2, -1], run.y[-1, -1]
 
 
-def _start(problem: ReducedProblem, values: Values) -> list[float]:
+def initial_states(problem: ReducedProblem) -> dict[At, sp.Expr]:
+    """What `given` says of each state at the first decision, in discrete time."""
     given = {relation.lhs: relation.rhs for relation in problem.model.given if isinstance(relation, sp.Eq)}
-    return [number(given.get(At(*split_date(state)), state), values) for state in problem.states]
+    places = [At(*split_date(state)) for state in problem.states]
+    if any(place not in given for place in places):
+        raise NumericalObstacle("the problem gives no initial state")
+    return {place: given[place] for place in places}
 
 
 def _ends_as_given(problem: ReducedProblem, end: float, states: Array, values: Values, scale: float) -> bool:

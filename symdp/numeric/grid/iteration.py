@@ -110,8 +110,9 @@ def _policy_steps(stage: Stage, values: Array) -> Steps:
         earlier, now, estimate = now, unrest(values, best, anchor(values)), bounds.estimate(values, best)
         error = estimate.error + float(np.abs(estimate.values - iterate).max())
         # An improvement that gains the same at every state leaves no unrest, and still has to be made.
-        settled = is_settled(now, earlier) and (has_rested or np.array_equal(policy, improved))
-        has_rested |= is_settled(now, earlier)
+        at_rest = is_settled(now, earlier)
+        settled = at_rest and (has_rested or np.array_equal(policy, improved))
+        has_rested |= at_rest
         yield iterate, Outcome(iterate, [policy], step, error, settled)
 
 

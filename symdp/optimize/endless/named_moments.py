@@ -80,8 +80,6 @@ def _with_law(solution: Solution, model: OptimizationModel) -> Solution:
     """The solution with its moments written out."""
     moments = sp.ordered(sp.Tuple(*solution.formulas.values(), *solution.conditions).atoms(Expectation))
     values = {moment: expectation(moment.args[0], model.shocks, model.domain) for moment in moments}
-    positive = {x: x.args[0] for x in sp.Tuple(*values.values()).atoms(sp.Abs) if is_positive(x.args[0], model.domain)}
-    values = {moment: value.xreplace(positive) for moment, value in values.items()}
     written = map_expressions(solution, lambda e: e.xreplace(values), skip=("model", "steps", "special_cases"))
     closing = Step("Moments", say("Average over the outcomes."), tuple(map(equal, values, values.values())))
     conditions = (*needs(values.values(), model.domain), *written.conditions)

@@ -113,15 +113,14 @@ def _choices(
 ) -> tuple[ReducedProblem, Grid]:
     axes = {x: _points(grids, x) for x in problem.controls if x in grids}
     for state, points in states.axes.items():
+        loose = [x for x in problem.controls if x not in axes and dated(x, -1) not in states.axes]
         if dated(state, 1) in problem.controls:
             axes.setdefault(dated(state, 1), points)
         elif uncertainty.is_random(problem.motion[state]):
-            loose = [x for x in problem.controls if x not in axes and dated(x, -1) not in states.axes]
             problem = in_planned_state(problem, state, loose, list(states.axes), uncertainty.at_mean)
             if planned(state) in problem.controls:
                 axes[planned(state)] = with_corners(points, planned(state), problem)
         else:
-            loose = [x for x in problem.controls if x not in axes and dated(x, -1) not in states.axes]
             problem = by_either_root(problem, state, loose)
             both = {dated(state, 1): points, branch(state): np.array([0.0, 1.0])}
             axes |= {x: own for x, own in both.items() if x in problem.controls}
